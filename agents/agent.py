@@ -7,10 +7,10 @@ import platform
 from importlib.metadata import version
 from time import monotonic_ns
 
-from agents import drivers
-from agents.connection import Connection
-from agents.metering import Metering
-from agents.protocol.messages import (
+from ranloop.agents import drivers
+from ranloop.agents.connection import Connection
+from ranloop.agents.metering import Metering
+from ranloop.agents.protocol.messages import (
     VERSION,
     FromOrchestrator,
     Goodbye,
@@ -23,17 +23,19 @@ from agents.protocol.messages import (
     Start,
     Stop,
 )
-from agents.protocol.sockets import HEARTBEAT_NS
-from agents.run import Run
-from hw.errors import InputError, RunError
-from hw.host import check_cores, pin_cores
+from ranloop.agents.protocol.sockets import HEARTBEAT_NS
+from ranloop.agents.run import Run
+from ranloop.base.errors import InputError, RunError
+from ranloop.hw.host import check_cores, pin_cores
 
 log = logging.getLogger(__name__)
 
-_BEAT_PATIENCE_NS = 10_000_000
+_LATEST_HEARTBEAT_NS = 10_000_000
 
 
 class Agent:
+    """The main loop of an agent's process: it handles the orchestrator's messages, and advances the Run."""
+
     def __init__(self, connection: Connection, name: str, stay: bool = False) -> None:
         """Unless it is to `stay`, it ends with the first run that finishes."""
         self._connection, self._stay = connection, stay
@@ -56,7 +58,7 @@ class Agent:
             while not self._leaving:
                 run = self._run
                 # A beat that is waiting for a quiet moment is woken by the next plan or TTI.
-                until_ns = min(run.due_ns, self._beat_ns + _BEAT_PATIENCE_NS) if run else self._beat_ns
+                until_ns = min(run.due_ns, self._beat_ns + _LATEST_HEARTBEAT_NS) if run else self._beat_ns
                 for message in connection.receive(until_ns, bool(run and run.setup.busy_poll and run.timing_a_plan)):
                     self._handle(message)
                 self._use_pause(monotonic_ns())
@@ -117,7 +119,7 @@ class Agent:
         """Results and heartbeats go one at a time, between a plan and the next report, so that they delay neither."""
         run = self._run
         quiet = run is None or run.is_quiet(now_ns)
-        if now_ns >= self._beat_ns + (0 if quiet else _BEAT_PATIENCE_NS):
+        if now_ns >= self._beat_ns + (0 if quiet else _LATEST_HEARTBEAT_NS):
             self._beat(now_ns)
         elif quiet and run and run.joined and self._connection.kept and not self._reconnected():
             self._connection.send_kept(most=1)

@@ -7,12 +7,12 @@ from time import monotonic_ns
 
 import zmq
 
-from agents.protocol.codec import MALFORMED, decode_from_orchestrator, encode, hello_version
-from agents.protocol.handshakes import Handshake, Handshakes
-from agents.protocol.keys import Credentials, public_text
-from agents.protocol.messages import FromAgent, FromOrchestrator
-from agents.protocol.sockets import NOBLOCK, connect, has_message, open_socket, send_frame, wait
-from hw.errors import InputError
+from ranloop.agents.protocol.codec import MALFORMED, decode_from_orchestrator, encode, hello_version
+from ranloop.agents.protocol.handshakes import Handshake, Handshakes
+from ranloop.agents.protocol.keys import Credentials, public_text
+from ranloop.agents.protocol.messages import FromAgent, FromOrchestrator
+from ranloop.agents.protocol.sockets import NOBLOCK, connect, has_message, open_socket, send_frame, wait
+from ranloop.base.errors import InputError
 
 _KEPT_BYTES = 64 * 2**20
 _MOST_FAILED_HANDSHAKES = 10  # in a row. One may be an orchestrator that ended at that moment
@@ -23,6 +23,8 @@ class LifelineCut(Exception):
 
 
 class Connection:
+    """Sends reports at once or drops them, and queues results until they can be sent."""
+
     def __init__(self, url: str, lifeline: int | None = None, credentials: Credentials | None = None) -> None:
         """`lifeline` is a descriptor that turns readable when the agent should end."""
         self.instance = token_hex(8)
@@ -99,10 +101,10 @@ class Connection:
                 )
             # After a mismatch of its own finding, ZeroMQ does not try again.
             if handshake is Handshake.MISMATCHED or self._failed_handshakes >= _MOST_FAILED_HANDSHAKES:
-                raise InputError(f"{self._url} breaks off the handshake; {self._handshake_mend()}")
+                raise InputError(f"{self._url} breaks off the handshake; {self._handshake_fix()}")
         return admitted
 
-    def _handshake_mend(self) -> str:
+    def _handshake_fix(self) -> str:
         key = "what `ranloop keys show` prints on its host"
         if self._credentials:
             return f"see that --orchestrator-key is {key}, or leave that out if it does not use CURVE"

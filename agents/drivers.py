@@ -1,17 +1,23 @@
-"""Which radio a set-up asks for. A driver is imported only when it is needed."""
+"""Which radio a set-up asks for. Each package here with a `driver.py` is a kind, imported only when it is needed."""
 
-from agents.protocol.messages import Setup
-from agents.protocol.radios import OaiSetup
-from agents.radio import Radio
+from importlib import import_module
+from pathlib import Path
 
-KINDS = ("emulated", "oai")
+import msgspec
+
+from ranloop.agents.protocol.messages import Setup
+from ranloop.agents.radio import Radio
+from ranloop.base.errors import InputError
+
+KINDS = tuple(sorted(path.parent.name for path in Path(__file__).parent.glob("*/driver.py")))
 
 
 def open_radio(setup: Setup) -> Radio:
-    if isinstance(setup.radio, OaiSetup):
-        from agents.oai.radio import OaiRadio
-
-        return OaiRadio(setup.radio, setup.run)
-    from agents.emulated.enb import open_emulated
-
-    return open_emulated(setup.radio, setup.lockstep)
+    kind, fix = setup.radio.get("kind"), "install the orchestrator's release on its host"
+    if kind not in KINDS:
+        raise InputError(f"this agent has no driver for radios of kind {kind!r}; {fix}")
+    try:
+        radio: Radio = import_module(f"{__package__}.{kind}.driver").open_radio(setup)
+    except msgspec.ValidationError as error:
+        raise InputError(f"this agent cannot read the set-up of its radio: {error}; {fix}") from None
+    return radio

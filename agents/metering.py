@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.protocol.messages import MeterSetup
-from hw.arrays import AnyArray
-from hw.errors import InputError
-from hw.meters.meter import Meter, MeterError
-from hw.meters.poller import Poller
-from hw.meters.rapl import Rapl
-from hw.meters.scpi import Scpi
+from ranloop.agents.protocol.messages import MeterSetup
+from ranloop.base.arrays import AnyArray
+from ranloop.base.errors import InputError
+from ranloop.hw.meters.meter import Meter, MeterError
+from ranloop.hw.meters.poller import Poller
+from ranloop.hw.meters.rapl import Rapl
+from ranloop.hw.meters.scpi import Scpi
 
 
 def open_meter(setup: MeterSetup) -> Meter:

@@ -3,9 +3,9 @@
 import logging
 from dataclasses import dataclass, field
 
-from agents.protocol.arrays import unpack
-from agents.protocol.messages import Ack, Loop, Outcome, Plan, Setup
-from agents.radio import Radio, Tti
+from ranloop.agents.protocol.arrays import unpack
+from ranloop.agents.protocol.messages import Ack, Loop, Outcome, Plan, Setup
+from ranloop.agents.radio import Radio, Tti
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +31,8 @@ class _LoopState:
 
 
 class Plans:
+    """Gives each plan that meets its deadline to the radio, and measures its loop and actuation latency."""
+
     def __init__(self, setup: Setup, radio: Radio) -> None:
         self.acks: list[Ack] = []
         self.expired = 0

@@ -3,20 +3,30 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Protocol
 
-from agents.protocol.messages import Capabilities
-from hw.arrays import AnyArray
+from ranloop.agents.protocol.messages import Capabilities
+from ranloop.base.arrays import AnyArray
+
+
+class CellSetup(NamedTuple):
+    """What a kind of radio of your own is told about its cell, beside its own keys."""
+
+    name: str
+    rbs: int
+    seed: int
 
 
 class Tti(NamedTuple):
     """One TTI, as the radio scheduled it."""
 
     tti: int
-    load: bytes  # as in Report.load
+    load: bytes  # little-endian uint16 [2, cell]: the RBs that would clear the backlog, then the RBs used
     started_ns: int  # on this host's monotonic clock
     ticket: int  # of the newest plan in force
 
 
 class Radio(Protocol):
+    """The driver of an agent's cells. The agent calls it from one thread, and no call may block."""
+
     capabilities: Capabilities
 
     def step(self, tti: int) -> Tti | None:
@@ -24,6 +34,7 @@ class Radio(Protocol):
 
     def observe(self, name: str) -> AnyArray:
         """[cell, ...]: one of the observations in its capabilities."""
+        raise KeyError(name)
 
     def apply(self, ticket: int, arrays: Mapping[str, AnyArray]) -> None:
         """Takes a plan; tickets rise. One that does not fit raises ValueError, and changes nothing."""
@@ -32,10 +43,14 @@ class Radio(Protocol):
         """Goes back to what it does without those arrays of a plan: for masks, the whole band."""
 
     def sample(self, ttis: int) -> tuple[dict[str, AnyArray], AnyArray]:
-        """Sample.columns and Sample.ue_sinr_db for the `ttis` TTIs since the last call."""
+        """Figures [cell] over the `ttis` TTIs since the last call, and the mean SINR in dB of each UE served.
+
+        The figures are named as the columns of the store's `samples`. Only `mask_violations` is required.
+        """
 
     def counters(self) -> dict[str, int]:
         """Running totals of whatever could cast doubt on the results."""
+        return {}
 
     def close(self, run_ended: bool = True) -> None:
         """Without `run_ended` it is only the agent that ends, and a real radio stays on the air for the next."""

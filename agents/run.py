@@ -3,15 +3,14 @@
 from collections import deque
 from time import monotonic_ns
 
-from agents.connection import Connection
-from agents.metering import Metering
-from agents.plans import Plans
-from agents.protocol.arrays import WireArray, pack
-from agents.protocol.messages import Acks, Heartbeat, Report, Sample, Setup, Start
-from agents.protocol.sockets import NEVER_NS
-from agents.radio import Radio
-from hw.host import boot_id
-from hw.radio.lte import TTI_NS
+from ranloop.agents.connection import Connection
+from ranloop.agents.metering import Metering
+from ranloop.agents.plans import Plans
+from ranloop.agents.protocol.arrays import WireArray, pack
+from ranloop.agents.protocol.messages import Acks, Heartbeat, Report, Sample, Setup, Start
+from ranloop.agents.protocol.sockets import NEVER_NS
+from ranloop.agents.radio import Radio
+from ranloop.hw.host import boot_id
 
 _LATEST_START_NS = 10**9  # any more, and its clock is another: a container may have its own
 _QUIET_NS = 300_000  # for a message to be sent and read
@@ -21,6 +20,8 @@ _POLL_NS = 50_000  # for a radio that is waiting on its own clock, or on the air
 
 
 class Run:
+    """Paces the radio, sends a Report for each TTI and a Sample for each interval, and holds the run's Plans."""
+
     def __init__(self, setup: Setup, radio: Radio, metering: Metering, connection: Connection) -> None:
         self.setup, self.radio = setup, radio
         self.plans = Plans(setup, radio)
@@ -32,7 +33,7 @@ class Run:
         self._metering, self._connection = metering, connection
         self._paced = not (setup.lockstep or radio.capabilities.own_clock)
         self._observers = [loop for loop in setup.loops if loop.observes]
-        self._epoch_ns = 0
+        self._slot_ns, self._epoch_ns = radio.capabilities.slot_ns, 0
         self._sampled_tti = 0
         self._sequence = self._unsent = self._overruns = self._worst_lag_ns = 0
         self._batch: deque[Report] = deque()  # in lockstep, the reports that have yet to go
@@ -56,7 +57,7 @@ class Run:
             # Having read Start late must not set it behind the others for the whole run.
             if start.boot_id == boot_id() != "" and 0 <= self.due_ns - start.due_ns < _LATEST_START_NS:
                 self.due_ns = start.due_ns
-            self._epoch_ns = self.due_ns - start.tti * TTI_NS
+            self._epoch_ns = self.due_ns - start.tti * self._slot_ns
 
     def advance(self, now_ns: int) -> None:
         """Runs the next TTI, if it is due and nothing holds it up."""
@@ -93,10 +94,10 @@ class Run:
 
         if self._paced:
             lag_ns = now_ns - self.due_ns
-            self._overruns += lag_ns >= TTI_NS
+            self._overruns += lag_ns >= self._slot_ns
             self._worst_lag_ns = max(self._worst_lag_ns, lag_ns)
             # An absolute deadline: lateness does not add up, and missed TTIs are caught up with.
-            self.due_ns = self._epoch_ns + self.tti * TTI_NS
+            self.due_ns = self._epoch_ns + self.tti * self._slot_ns
         else:
             self.due_ns = now_ns
 
@@ -120,7 +121,7 @@ class Run:
         """In lockstep nothing is dropped, and a period's plan is in force from the very next TTI."""
         awaited = self.tti > 0 and self.plans.awaited(self.tti)
         if (awaited or len(self._batch) >= _BATCH_REPORTS) and not self._send_batch():
-            self.due_ns = monotonic_ns() + TTI_NS
+            self.due_ns = monotonic_ns() + self._slot_ns
             return True
         if awaited:
             self.due_ns = NEVER_NS

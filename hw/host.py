@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 
 _SET_PARENT_DEATH_SIGNAL, _SET_TIMER_SLACK = 1, 29
 

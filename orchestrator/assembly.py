@@ -1,29 +1,29 @@
-"""Puts a testbed's parts together: the air, the agents' processes, the links and each controller's loop."""
+"""Puts a testbed's parts together: the radios' shared medium, the agents, their links and the control loops."""
 
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from agents.protocol.codec import encode
-from agents.protocol.messages import Setup
-from orchestrator.config.schema import Config
-from orchestrator.control.deciders import Decider, InlineDecider, WorkerDecider
-from orchestrator.control.hub import Hub
-from orchestrator.control.interrupts import Interrupts
-from orchestrator.control.link import Link
-from orchestrator.control.loop import ControlLoop, describe_loop
-from orchestrator.control.roster import Roster
-from orchestrator.control.router import Router
-from orchestrator.controllers.catalog import enabled_controllers
-from orchestrator.launch.air import AirProvision, provide_air
-from orchestrator.launch.cores import Cores
-from orchestrator.launch.inventory import Inventory
-from orchestrator.launch.meters import meter_setups
-from orchestrator.launch.processes import AgentProcesses
-from orchestrator.telemetry.journal import Journal
-from orchestrator.telemetry.resumption import Resumption
-from orchestrator.testbed import Testbed
+from ranloop.agents.protocol.codec import as_map, encode
+from ranloop.agents.protocol.messages import Setup
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.control.agent_registry import AgentRegistry
+from ranloop.orchestrator.control.deciders import Decider, InlineDecider, WorkerDecider
+from ranloop.orchestrator.control.event_loop import EventLoop
+from ranloop.orchestrator.control.interrupts import Interrupts
+from ranloop.orchestrator.control.link import Link
+from ranloop.orchestrator.control.loop import ControlLoop, describe_loop
+from ranloop.orchestrator.controllers.catalog import enabled_controllers
+from ranloop.orchestrator.launch.cores import Cores
+from ranloop.orchestrator.launch.inventory import Inventory
+from ranloop.orchestrator.launch.meters import meter_setups
+from ranloop.orchestrator.launch.processes import AgentProcesses
+from ranloop.orchestrator.radios.group import Medium
+from ranloop.orchestrator.telemetry.journal import Journal
+from ranloop.orchestrator.telemetry.resumption import Resumption
+from ranloop.orchestrator.testbed import Testbed
+from ranloop.orchestrator.transport.router import Router
 
 _SHORTEST_SAMPLE_TTIS = 10
 
@@ -37,37 +37,46 @@ class Assembly:
     ) -> None:  # fmt: skip
         """`invite` prints the command for each agent that the user is to start."""
         if config.influx:
-            from orchestrator.telemetry.influx.credentials import read_token
+            from ranloop.orchestrator.telemetry.influx.credentials import read_token
 
             read_token(config.influx)
         self.config, self.run, self.earlier = config, run, earlier
         self.testbed = Testbed(config)
-        self.inventory = Inventory(config, self.testbed.seats)
+        self.inventory = Inventory(config, self.testbed.specs)
         self._invite = invite
-        self._meters = meter_setups(config, self.inventory.seats, self.testbed.stations)
+        self._meters = meter_setups(config, self.inventory.specs, self.testbed.stations)
         self._controllers = enabled_controllers(self.testbed, classes)
-        self.loops = tuple(map(describe_loop, self._controllers))
+        self.loops = tuple(describe_loop(each, self.testbed.slot_ns) for each in self._controllers)
         workers = [each.name for each in self._controllers if not each.inline]
-        self.cores = Cores(config.control.cores, workers, self.inventory.seats)
+        self.cores = Cores(config.control.cores, workers, self.inventory.specs)
 
-    def start(self, stack: ExitStack, folder: Path, router: Router, journal: Journal, interrupts: Interrupts) -> Hub:
+    def start(
+        self, stack: ExitStack, folder: Path, router: Router, journal: Journal, interrupts: Interrupts
+    ) -> EventLoop:
         """Leaving `stack` ends every process that this starts."""
         config, inventory = self.config, self.inventory
-        air = stack.enter_context(provide_air(inventory, self.earlier.air_file if self.earlier else None))
-        journal.facts({"url": router.url, "air_file": air.file})
+        earlier = self.earlier.facts if self.earlier else {}
+        media = {
+            group.key: stack.enter_context(group.open_medium(inventory.placement(group), earlier))
+            for group in self.testbed.groups
+        }
+        temporary_files = [path for medium in media.values() for path in medium.temporary_files]
+        facts = {name: value for medium in media.values() for name, value in medium.facts.items()}
+        journal.facts({"url": router.url, "temporary_files": temporary_files, **facts})
         processes = stack.enter_context(closing(AgentProcesses(folder / "logs", journal)))
-        for seat in inventory.seats:
-            if seat.launch:
-                processes.start(seat.name, inventory.command(seat, router.url))
+        for spec in inventory.specs:
+            if spec.launch:
+                processes.start(spec.name, inventory.command(spec, router.url))
             elif self._invite:
-                print(inventory.invitation(seat, router.url), file=sys.stderr)
+                print(inventory.invitation(spec, router.url), file=sys.stderr)
 
         def supervise(restart: bool) -> None:
-            air.supervise()
+            for medium in media.values():
+                medium.supervise()
             processes.supervise(restart)
 
         silence_ns, lockstep = round(config.control.silence_timeout * 1e9), config.clock == "lockstep"
-        roster = Roster(self._links(air, silence_ns, lockstep), router, journal, silence_ns)
+        registry = AgentRegistry(self._links(media, silence_ns, lockstep), router, journal, silence_ns)
         loops = []
         for index, controller in enumerate(self._controllers):
             decider: Decider = (
@@ -77,32 +86,42 @@ class Assembly:
             )
             stack.callback(decider.close)
             loops.append(
-                ControlLoop(index, controller, decider, roster, journal, config.radio.rbs, config.ttis, lockstep)
+                ControlLoop(
+                    index,
+                    controller,
+                    decider,
+                    registry,
+                    journal,
+                    config.radio.rbs,
+                    config.ttis,
+                    lockstep,
+                    config.slot_ns,
+                )
             )
             if self.earlier:
                 loops[-1].closed = self.earlier.periods.get(controller.name, -1)
         stack.enter_context(self.cores.pinning_orchestrator())
-        return Hub(config, self.run, router, roster, loops, journal, interrupts, supervise)
+        return EventLoop(config, self.run, router, registry, loops, journal, interrupts, supervise)
 
-    def _links(self, air: AirProvision, silence_ns: int, lockstep: bool) -> list[Link]:
+    def _links(self, media: Mapping[str, Medium], silence_ns: int, lockstep: bool) -> list[Link]:
         config = self.config
         features = {each.name: dict(each.emulation) for each in self._controllers if each.emulation is not None}
         links = []
-        for index, seat in enumerate(self.inventory.seats):
+        for index, spec in enumerate(self.inventory.specs):
             setup = Setup(
                 run=self.run,
                 lockstep=lockstep,
                 ttis=config.ttis,
                 sample_ttis=config.record.interval_ttis or max(config.scheduler.period_ttis, _SHORTEST_SAMPLE_TTIS),
-                hold_ttis=round(1000 * config.control.hold),
+                hold_ttis=config.ttis_in(config.control.hold),
                 silence_ns=silence_ns,
                 loops=self.loops,
-                radio=self.testbed.radio_setup(seat, air.path_from(seat.host), features),
-                meters=tuple(self._meters[seat.name]),
+                radio=as_map(self.testbed.radio_setup(spec, media[spec.key].address_from(spec.host), features)),
+                meters=tuple(self._meters[spec.name]),
                 busy_poll=config.control.busy_poll,
-                cores=self.cores.of(seat.name),
+                cores=self.cores.of(spec.name),
             )
-            links.append(Link(index, seat, encode(setup)))
-            if self.earlier and seat.name in self.earlier.links:
-                links[-1].restore(self.earlier.links[seat.name])
+            links.append(Link(index, spec, encode(setup)))
+            if self.earlier and spec.name in self.earlier.links:
+                links[-1].restore(self.earlier.links[spec.name])
         return links

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import cloudpickle
 
-from hw.errors import InputError, RunError
-from orchestrator.config.schema import Config
-from orchestrator.launch.child import Channel, Child, parent_channel
+from ranloop.base.errors import InputError, RunError
+from ranloop.orchestrator.child import Channel, Child, parent_channel
+from ranloop.orchestrator.config.schema import Config
 
 
 class Detached:
@@ -68,7 +68,7 @@ def _end_with(channel: Channel) -> None:
 
 
 def main() -> None:
-    from orchestrator.run import run_testbed
+    from ranloop.orchestrator.run import run_testbed
 
     # Being stopped just before the run or just after it is no failure.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())

@@ -6,22 +6,21 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from agents.protocol.messages import Goodbye
-from hw.errors import InputError, RunError
-from hw.host import sharpen_timers
-from orchestrator.assembly import Assembly
-from orchestrator.config.loader import load_config
-from orchestrator.config.schema import Config
-from orchestrator.config.sections.samplers import keep_ledger_in
-from orchestrator.control.hub import Hub
-from orchestrator.control.interrupts import Interrupts
-from orchestrator.control.router import Router
-from orchestrator.launch.air import is_networked
-from orchestrator.telemetry.folder import check_free, create_run_folder, new_run_name, write_summary
-from orchestrator.telemetry.journal import Journal
-from orchestrator.telemetry.records import Briefing
-from orchestrator.telemetry.resumption import read_resumption
-from orchestrator.telemetry.summary import Summary
+from ranloop.agents.protocol.messages import Goodbye
+from ranloop.base.errors import InputError, RunError
+from ranloop.hw.host import sharpen_timers
+from ranloop.orchestrator.assembly import Assembly
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.config.sampler_settings import keep_ledger_in
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.control.event_loop import EventLoop
+from ranloop.orchestrator.control.interrupts import Interrupts
+from ranloop.orchestrator.telemetry.folder import check_free, create_run_folder, new_run_name, write_summary
+from ranloop.orchestrator.telemetry.journal import Journal
+from ranloop.orchestrator.telemetry.records import RecorderConfig
+from ranloop.orchestrator.telemetry.resumption import read_resumption
+from ranloop.orchestrator.telemetry.summary import Summary
+from ranloop.orchestrator.transport.router import Router
 
 
 def run_testbed(
@@ -48,23 +47,25 @@ def resume_testbed(folder: Path, show_progress: bool = False, invite: bool = Tru
     inventory = assembly.inventory
     if time.monotonic() - earlier.epoch_ns / 1e9 >= assembly.config.duration:
         raise InputError(f"{folder}: cannot be resumed, since its duration has passed; `ranloop report` still reads it")
-    if is_networked(inventory) and not all(seat.launch for seat in inventory.seats if seat.radio == "emulated"):
-        raise InputError(f"{folder}: cannot be resumed, since its agents are on an air that has ended; start a new run")
+    for group in assembly.testbed.groups:
+        if obstacle := group.resume_obstacle(inventory.placement(group)):
+            raise InputError(f"{folder}: cannot be resumed, since {obstacle}; start a new run")
     # The port is also the lock: it is taken if the run is still going.
     with closing(Router(earlier.url, inventory.admission, f"{folder} may still be running")) as router:
         return folder, _record(assembly, folder, router, earlier.unix_offset_ns, show_progress)
 
 
 def _record(assembly: Assembly, folder: Path, router: Router, unix_offset_ns: int, show_progress: bool) -> Summary:
-    config, seats, stations = assembly.config, assembly.testbed.seats, assembly.testbed.stations
+    config, specs, stations = assembly.config, assembly.testbed.specs, assembly.testbed.stations
     with Interrupts() as interrupts:
         journal = Journal(
-            Briefing(
+            RecorderConfig(
                 folder.resolve(),
                 config.ttis,
+                config.slot_ns,
                 config.clock == "realtime",
                 assembly.loops,
-                seats,
+                specs,
                 stations,
                 unix_offset_ns,
                 config.influx,
@@ -74,12 +75,14 @@ def _record(assembly: Assembly, folder: Path, router: Router, unix_offset_ns: in
         )
         try:
             with ExitStack() as stack:
-                hub = assembly.start(stack, folder, router, journal, interrupts)
+                event_loop = assembly.start(stack, folder, router, journal, interrupts)
                 if assembly.earlier:
                     journal.event("run_resumed", assembly.run, "by a new orchestrator")
                 else:
-                    _gather(hub)
-                _conduct(hub, journal, interrupts, assembly.earlier.epoch_ns if assembly.earlier else None)
+                    _wait_until_ready(event_loop)
+                _run_to_the_end(
+                    event_loop, journal, interrupts, assembly.earlier.epoch_ns if assembly.earlier else None
+                )
         except (InputError, RunError) as error:
             journal.facts({"status": "failed", "error": str(error)})
             raise
@@ -91,29 +94,31 @@ def _record(assembly: Assembly, folder: Path, router: Router, unix_offset_ns: in
     return summary
 
 
-def _gather(hub: Hub) -> None:
+def _wait_until_ready(event_loop: EventLoop) -> None:
     try:
-        hub.gather()
+        event_loop.wait_until_ready()
     except (InputError, RunError) as error:
-        hub.part(Goodbye("failed", str(error)))
+        event_loop.say_goodbye(Goodbye("failed", str(error)))
         raise
 
 
-def _conduct(hub: Hub, journal: Journal, interrupts: Interrupts, epoch_ns: int | None) -> None:
+def _run_to_the_end(event_loop: EventLoop, journal: Journal, interrupts: Interrupts, epoch_ns: int | None) -> None:
     failure = None
     if interrupts.count and epoch_ns is None:
-        hub.end_tti = 0
+        event_loop.end_tti = 0
     else:
         try:
             with _undisturbed():
-                hub.run(epoch_ns)
+                event_loop.run(epoch_ns)
         except (InputError, RunError) as error:
             failure = str(error)
     status = "failed" if failure else "interrupted" if interrupts.count else "finished"
-    journal.facts({"status": status, "error": failure, "wall_s": round(hub.wall_ns / 1e9, 3)})
-    hub.part(Goodbye("failed", failure) if failure else Goodbye("stopped" if interrupts.count else "finished"))
+    journal.facts({"status": status, "error": failure, "wall_s": round(event_loop.wall_ns / 1e9, 3)})
+    event_loop.say_goodbye(
+        Goodbye("failed", failure) if failure else Goodbye("stopped" if interrupts.count else "finished")
+    )
     if not failure and interrupts.count < 2:
-        journal.facts({"ttis": hub.end_tti})
+        journal.facts({"ttis": event_loop.end_tti})
 
 
 @contextmanager

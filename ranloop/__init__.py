@@ -4,8 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hw.errors import InputError, RunError
-    from orchestrator.controllers.interface import Controller, Decision, Network, Observation
+    from ranloop.agents.conformance import check_radio
+    from ranloop.agents.protocol.messages import Capabilities
+    from ranloop.agents.radio import CellSetup, Radio, Tti
+    from ranloop.base.errors import InputError, RunError
+    from ranloop.orchestrator.controllers.interface import Controller, Decision, Network, Observation
+    from ranloop.orchestrator.radios.external import RadioKind
     from ranloop.results import Run, load
     from ranloop.solvers import (
         JointResult,
@@ -22,6 +26,8 @@ if TYPE_CHECKING:
     from ranloop.testbeds import RunningTestbed, run, start
 
 __all__ = [
+    "Capabilities",
+    "CellSetup",
     "Controller",
     "Decision",
     "InputError",
@@ -30,11 +36,15 @@ __all__ = [
     "Network",
     "Observation",
     "PowerResult",
+    "Radio",
+    "RadioKind",
     "Run",
     "RunError",
     "RunningTestbed",
+    "Tti",
     "UavResult",
     "UplinkResult",
+    "check_radio",
     "load",
     "run",
     "solve_joint",
@@ -47,8 +57,12 @@ __all__ = [
 
 # Each is imported when first used: the command and pytest import this package, and must start quickly.
 _HOMES = {
-    "hw.errors": ("InputError", "RunError"),
-    "orchestrator.controllers.interface": ("Controller", "Decision", "Network", "Observation"),
+    "ranloop.agents.conformance": ("check_radio",),
+    "ranloop.agents.protocol.messages": ("Capabilities",),
+    "ranloop.agents.radio": ("CellSetup", "Radio", "Tti"),
+    "ranloop.orchestrator.radios.external": ("RadioKind",),
+    "ranloop.base.errors": ("InputError", "RunError"),
+    "ranloop.orchestrator.controllers.interface": ("Controller", "Decision", "Network", "Observation"),
     "ranloop.results": ("Run", "load"),
     "ranloop.testbeds": ("RunningTestbed", "run", "start"),
 }

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.errors import InputError
-from orchestrator.telemetry.saved import read_settings, read_summary
-from orchestrator.telemetry.store import open_store, read_facts, reading
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.telemetry.saved import read_settings, read_summary
+from ranloop.orchestrator.telemetry.store import open_store, read_facts, reading
 
 _TABLES = (
     "cells",
@@ -83,7 +83,7 @@ class Run:
 
     def report(self, out: str | os.PathLike[str] | None = None) -> Path:
         """Writes the HTML report, to report.html in the folder by default, and returns its path."""
-        from orchestrator.report.run.document import write_report
+        from ranloop.orchestrator.report.run.document import write_report
 
         return write_report(self.folder, None if out is None else Path(out))
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from hw.errors import InputError
-from orchestrator.config.loader import load_config
-from orchestrator.config.schema import Config
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.config.schema import Config
 
 
 def configure(

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hw.annealers.settings import LeapSettings, SamplerSettings, new_ledger
-from hw.arrays import BoolArray, FloatArray, IntArray
-from orchestrator.solvers.solving import Solving, check_setting_keys
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.hw.annealers.settings import LeapSettings, SamplerSettings, new_ledger
+from ranloop.orchestrator.solvers.solving import Solving, check_setting_keys
 
 __all__ = [
     "JointResult",

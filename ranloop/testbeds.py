@@ -8,10 +8,10 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from hw.errors import InputError, RunError
-from orchestrator.detached import Detached
-from orchestrator.telemetry.folder import check_free, new_run_name
-from orchestrator.telemetry.store import open_store, read_facts
+from ranloop.base.errors import InputError, RunError
+from ranloop.orchestrator.detached import Detached
+from ranloop.orchestrator.telemetry.folder import check_free, new_run_name
+from ranloop.orchestrator.telemetry.store import open_store, read_facts
 from ranloop.results import Run
 from ranloop.settings import configure
 

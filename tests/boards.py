@@ -5,10 +5,10 @@ import socket
 import threading
 from contextlib import contextmanager, suppress
 
-from hw.annealers.fpga.framing import Decoder, frame
-from hw.annealers.fpga.model import Model
-from hw.annealers.fpga.protocol import REQUEST_HEAD
-from hw.fpga.design import Design
+from ranloop.hw.annealers.fpga.framing import Decoder, frame
+from ranloop.hw.annealers.fpga.model import Model
+from ranloop.hw.annealers.fpga.protocol import REQUEST_HEAD
+from ranloop.hw.fpga.design import Design
 from tests.needs import program
 
 SMALL = Design(variables=32, lanes=4, weight_bits=9, baud=1_000_000)

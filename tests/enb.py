@@ -75,7 +75,7 @@ def main():
 
 def install(build):
     """Makes a folder look like a build of OAI with the plug-in compiled."""
-    from hw.oai.compiler import ENB, PLUGIN, compile_alone
+    from ranloop.hw.oai.compiler import ENB, PLUGIN, compile_alone
     from tests.needs import program
 
     program("cc", "gcc")

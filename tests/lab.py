@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from hw.oai.compiler import find_build
+from ranloop.hw.oai.compiler import find_build
 from tests.needs import program
 from tests.runs import until
 

@@ -5,11 +5,11 @@ import tempfile
 
 import numpy as np
 
-from agents.emulated.enb import open_emulated
-from orchestrator.config.loader import load_config
-from orchestrator.controllers.catalog import enabled_controllers
-from orchestrator.controllers.interface import Observation
-from orchestrator.testbed import Testbed
+from ranloop.agents.emulated.enb import open_emulated
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.controllers.catalog import enabled_controllers
+from ranloop.orchestrator.controllers.interface import Observation
+from ranloop.orchestrator.testbed import Testbed
 
 
 class Loop:
@@ -18,7 +18,7 @@ class Loop:
         self.controllers = {each.name: each for each in enabled_controllers(testbed)}
         features = {name: dict(each.emulation) for name, each in self.controllers.items() if each.emulation is not None}
         with tempfile.NamedTemporaryFile() as air:
-            self.setups = [testbed.radio_setup(seat, air.name, features) for seat in testbed.seats]
+            self.setups = [testbed.radio_setup(spec, air.name, features) for spec in testbed.specs]
             self.radios = [open_emulated(setup, lockstep=True) for setup in self.setups]
         for controller in self.controllers.values():
             controller.prepare()
@@ -28,8 +28,8 @@ class Loop:
         return np.concatenate([radio.observe(name) for radio in self.radios])
 
     def apply(self, arrays):
-        for radio, seat in zip(self.radios, self.testbed.seats, strict=True):
-            radio.apply(1, {name: array[seat.cells] for name, array in arrays.items()})
+        for radio, spec in zip(self.radios, self.testbed.specs, strict=True):
+            radio.apply(1, {name: array[spec.cells] for name, array in arrays.items()})
 
     def run(self, ttis, decide=True):
         """The columns [cell] of one sample over the next `ttis`."""

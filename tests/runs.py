@@ -6,10 +6,14 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import psutil
 
+from ranloop.agents.protocol.messages import Capabilities
+from ranloop.orchestrator.launch.inventory import Inventory
+from ranloop.orchestrator.radios.emulated.air import provide_air
+from ranloop.orchestrator.radios.group import AgentSpec
 from tests.needs import ranloop
 
 
@@ -69,9 +73,18 @@ def started(*arguments):
             process.kill()
 
 
-def children(process, word=""):
-    described = [(child, child.as_dict(["cmdline"])["cmdline"]) for child in psutil.Process(process.pid).children()]
-    return [child for child, command in described if command and word in " ".join(command)]
+def command_line(process):
+    """Empty for one that has ended, which any process may do at any moment."""
+    with suppress(psutil.NoSuchProcess):
+        return " ".join(process.cmdline())
+    return ""
+
+
+def children(process, word="", recursive=False):
+    with suppress(psutil.NoSuchProcess):
+        found = psutil.Process(process.pid).children(recursive)
+        return [child for child in found if (command := command_line(child)) and word in command]
+    return []
 
 
 def all_ended(processes):
@@ -82,3 +95,12 @@ def all_ended(processes):
             return True
 
     return all(map(ended, processes))
+
+
+def agent_spec(name, cells, own_clock=False):
+    capabilities = Capabilities("emulated", cells.stop - cells.start, (), ("masks",), own_clock)
+    return AgentSpec(name, capabilities, cells, "emulated", "emulated")
+
+
+def air_of(testbed):
+    return provide_air(Inventory(testbed.config, testbed.specs).placement(testbed.groups[0]))

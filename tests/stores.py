@@ -1,6 +1,6 @@
 """A run store filled with known rows, for the tests of what reads one."""
 
-from orchestrator.telemetry.store import create_store, write_facts
+from ranloop.orchestrator.telemetry.store import create_store, write_facts
 
 START_NS = 1_700_000_000_000_000_000
 MS = 1_000_000

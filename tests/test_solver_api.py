@@ -5,6 +5,8 @@ import pytest
 
 from tests.solver_api import solver_api
 
+pytestmark = pytest.mark.slow
+
 # Only the event that Python raises before a connection: no socket is made.
 ANNOUNCE = "import sys; sys.audit('socket.connect', None, ('no host at all', 0))"
 

@@ -9,13 +9,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from agents.emulated.mirror import Mirror
-from agents.emulated.state import padded
-from agents.protocol.air import AirAddress
-from agents.protocol.radios import EmulatedSetup
-from hw.arrays import Float32Array, IntArray
-from hw.compiled import kernel
-from hw.errors import RunError
+from ranloop.agents.emulated.mirror import Mirror
+from ranloop.agents.emulated.setup import EmulatedSetup
+from ranloop.agents.emulated.state import padded
+from ranloop.agents.protocol.air import AirAddress
+from ranloop.base.arrays import Float32Array, IntArray
+from ranloop.base.compiled import kernel
+from ranloop.base.errors import RunError
 
 _DOWNLINK = "downlink"
 _SLOTS = 32

@@ -4,8 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from hw.arrays import AnyArray
-from hw.compiled import inlined
+from ranloop.base.arrays import AnyArray
+from ranloop.base.compiled import inlined
 
 
 class Purpose(IntEnum):

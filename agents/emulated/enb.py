@@ -6,30 +6,31 @@ from time import monotonic_ns
 import numpy as np
 from msgspec.structs import replace
 
-from agents.emulated.air import Air
-from agents.emulated.feature import Cells, Downlink, Steering, find_feature
-from agents.emulated.mac import Mac
-from agents.emulated.population import Population, populate
-from agents.emulated.receiver import Receivers
-from agents.emulated.replayed import ReplayedChannel
-from agents.emulated.state import FEEDBACK_TTIS, TOTALS, UE
-from agents.emulated.traffic import Arrivals
-from agents.protocol.messages import Capabilities
-from agents.protocol.radios import EmulatedSetup
-from agents.radio import Tti
-from hw.arrays import AnyArray, BoolArray, Float32Array
-from hw.compiled import kernel
+from ranloop.agents.emulated.air import Air
+from ranloop.agents.emulated.feature import Cells, Downlink, Steering, find_feature
+from ranloop.agents.emulated.mac import Mac
+from ranloop.agents.emulated.population import Population, populate
+from ranloop.agents.emulated.receiver import Receivers
+from ranloop.agents.emulated.replayed import ReplayedChannel
+from ranloop.agents.emulated.setup import EmulatedSetup, emulated_capabilities
+from ranloop.agents.emulated.state import FEEDBACK_TTIS, TOTALS, UE
+from ranloop.agents.emulated.traffic import Arrivals
+from ranloop.agents.radio import Tti
+from ranloop.base.arrays import AnyArray, BoolArray, Float32Array
+from ranloop.base.compiled import kernel
 
 
 def open_emulated(setup: EmulatedSetup, lockstep: bool) -> "EmulatedRadio":
     population = populate(setup)
     lanes = {name: find_feature(name).lane_width(setup, settings) for name, settings in setup.features.items()}
-    # A rehearsal on an air of its own loads every kernel, so that none compiles in the run.
-    EmulatedRadio(setup, population, Air(setup, lanes, private=True), lockstep=False).rehearse()
+    # A few TTIs on an air of its own loads every kernel, so that none compiles in the run.
+    EmulatedRadio(setup, population, Air(setup, lanes, private=True), lockstep=False).warm_up()
     return EmulatedRadio(setup, population, Air(setup, lanes), lockstep)
 
 
 class EmulatedRadio:
+    """Runs each TTI of an agent's cells: packets arrive, earlier blocks are decoded, and the MAC schedules."""
+
     def __init__(self, setup: EmulatedSetup, population: Population, air: Air, lockstep: bool) -> None:
         count = len(setup.cells)
         self._air, self._lockstep = air, lockstep
@@ -57,20 +58,19 @@ class EmulatedRadio:
         }
         self._steering = next((each for each in self.features.values() if isinstance(each, Steering)), None)
         self._observer = {name: feature for feature in self.features.values() for name in feature.observes}
-        obeys = ("masks", "edge", *(name for feature in self.features.values() for name in feature.obeys))
-        self.capabilities = Capabilities("emulated", count, tuple(self._observer), obeys, own_clock=False)
+        self.capabilities = emulated_capabilities(count, setup.ues_per_cell, self.features)
         self._masks = np.ones((count, setup.rbs), bool)
         self._ticket = 0
         self._restrict()
 
-    def rehearse(self) -> None:
+    def warm_up(self) -> None:
         for tti in range(FEEDBACK_TTIS + 1):
             self._air.has(tti)
             self.step(tti)
         for name in self._observer:
             self.observe(name)
         for feature in self.features.values():
-            feature.rehearse()
+            feature.warm_up()
         self.sample(FEEDBACK_TTIS + 1)
 
     def step(self, tti: int) -> Tti | None:

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from agents.emulated.air import Air
-from agents.emulated.population import Population
-from agents.protocol.radios import EmulatedSetup
-from hw.arrays import AnyArray, BoolArray, Float32Array, IntArray
-from hw.errors import RunError
-
-_FEATURES = ("joint", "uplink", "power", "uav")
+from ranloop.agents.emulated.air import Air
+from ranloop.agents.emulated.population import Population
+from ranloop.agents.emulated.setup import FEATURE_ARRAYS, EmulatedSetup
+from ranloop.base.arrays import AnyArray, BoolArray, Float32Array, IntArray
+from ranloop.base.errors import RunError
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +48,7 @@ class Feature:
         """How many numbers each cell puts on the air each TTI, in the lane of the feature's name."""
         return 0
 
-    def rehearse(self) -> None:
+    def warm_up(self) -> None:
         """Loads any kernel that a few TTIs without a plan do not. This object is thrown away afterwards."""
 
     def step(self, tti: int, emission: Float32Array) -> None:
@@ -85,7 +83,7 @@ class Steering(Feature):
 
 
 def find_feature(name: str) -> type[Feature]:
-    if name not in _FEATURES:
+    if name not in FEATURE_ARRAYS:
         raise RunError(f"this agent cannot emulate {name}; install the orchestrator's release on its host")
-    feature: type[Feature] = import_module(f"agents.emulated.{name}.feature").FEATURE
+    feature: type[Feature] = import_module(f"ranloop.agents.emulated.{name}.feature").FEATURE
     return feature

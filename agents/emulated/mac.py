@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from agents.emulated.feature import Cells
-from agents.emulated.state import FEEDBACK_TTIS, GRANT
-from hw.arrays import AnyArray, BoolArray, Float32Array, IntArray
-from hw.compiled import inlined, kernel
-from hw.radio import lte
+from ranloop.agents.emulated.feature import Cells
+from ranloop.agents.emulated.state import FEEDBACK_TTIS, GRANT
+from ranloop.base.arrays import AnyArray, BoolArray, Float32Array, IntArray
+from ranloop.base.compiled import inlined, kernel
+from ranloop.hw.radio import lte
 
 _OUT_OF_RANGE_DB = -8.0  # below CQI 1 over the mask: no block would get through
 _FAIRNESS_TTIS = 100.0

@@ -7,10 +7,10 @@ from time import monotonic
 import numpy as np
 import zmq
 
-from agents.protocol.air import HEADER, AirAddress
-from agents.protocol.sockets import NOBLOCK, connect, has_message, open_socket
-from hw.arrays import Float32Array, IntArray
-from hw.errors import RunError
+from ranloop.agents.protocol.air import HEADER, AirAddress
+from ranloop.agents.protocol.sockets import NOBLOCK, connect, has_message, open_socket
+from ranloop.base.arrays import Float32Array, IntArray
+from ranloop.base.errors import RunError
 
 JOIN_TIMEOUT_S = 15.0
 STALL_TIMEOUT_S = 30.0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agents.protocol.radios import EmulatedSetup, Replay
-from hw.arrays import AnyArray, FloatArray, IntArray
-from hw.compiled import kernel
+from ranloop.agents.emulated.setup import EmulatedSetup, Replay
+from ranloop.base.arrays import AnyArray, FloatArray, IntArray
+from ranloop.base.compiled import kernel
 
 _HEAD = np.dtype([(name, "i8") for name in ("first", "end", "length_ttis", "shift_ttis", "from_tti", "until_tti")])
 

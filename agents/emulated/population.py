@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.emulated.draws import Purpose, generator
-from agents.protocol.radios import EmulatedSetup
-from hw.arrays import AnyArray, Float32Array, FloatArray
-from hw.errors import RunError
-from hw.radio.layout import points_in_hexagons
-from hw.radio.propagation import Propagation
+from ranloop.agents.emulated.draws import Purpose, generator
+from ranloop.agents.emulated.setup import EmulatedSetup
+from ranloop.base.arrays import AnyArray, Float32Array, FloatArray
+from ranloop.base.errors import RunError
+from ranloop.hw.radio.layout import points_in_hexagons
+from ranloop.hw.radio.propagation import Propagation
 
 _BATCH = 128
 _MOST_TRIES_PER_UE = 20_000

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from agents.emulated.draws import Purpose, generator, streams, uniform
-from agents.emulated.feature import Cells
-from agents.emulated.replayed import ReplayedChannel
-from agents.emulated.state import FEEDBACK_TTIS, padded
-from agents.protocol.radios import EmulatedSetup
-from hw.arrays import AnyArray, Float32Array, FloatArray, IntArray
-from hw.compiled import inlined, kernel
-from hw.radio import lte
-from hw.radio.fading import doppler_hz, fading_loop
+from ranloop.agents.emulated.draws import Purpose, generator, streams, uniform
+from ranloop.agents.emulated.feature import Cells
+from ranloop.agents.emulated.replayed import ReplayedChannel
+from ranloop.agents.emulated.setup import EmulatedSetup
+from ranloop.agents.emulated.state import FEEDBACK_TTIS, padded
+from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
+from ranloop.base.compiled import inlined, kernel
+from ranloop.hw.radio import lte
+from ranloop.hw.radio.fading import doppler_hz, fading_loop
 
 _LOOP_TTIS = 2**14
 _ANTENNAS = 2  # as every LTE UE has

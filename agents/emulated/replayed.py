@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from agents.emulated.playback import Playback
-from agents.emulated.population import Population
-from agents.emulated.state import FEEDBACK_TTIS
-from agents.protocol.radios import EmulatedSetup, ReplayedCqi
-from hw.arrays import Float32Array, FloatArray
-from hw.radio.lte import cqi_sinr_db
+from ranloop.agents.emulated.playback import Playback
+from ranloop.agents.emulated.population import Population
+from ranloop.agents.emulated.setup import EmulatedSetup, ReplayedCqi
+from ranloop.agents.emulated.state import FEEDBACK_TTIS
+from ranloop.base.arrays import Float32Array, FloatArray
+from ranloop.hw.radio.lte import cqi_sinr_db
 
 _CLEARANCE_DB = 0.001  # or rounding might measure a CQI just below its own threshold
 

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from agents.emulated.draws import Purpose, streams, uniform
-from agents.emulated.playback import Playback
-from agents.protocol.radios import EmulatedSetup
-from hw.arrays import AnyArray, FloatArray, IntArray
-from hw.compiled import inlined, kernel
+from ranloop.agents.emulated.draws import Purpose, streams, uniform
+from ranloop.agents.emulated.playback import Playback
+from ranloop.agents.emulated.setup import EmulatedSetup
+from ranloop.base.arrays import AnyArray, FloatArray, IntArray
+from ranloop.base.compiled import inlined, kernel
 
 _SOURCE = np.dtype([("clock_bits", "f8"), ("next_due_bits", "f8"), ("next_switch_tti", "f8")])
 

@@ -4,10 +4,10 @@ import logging
 import time
 from pathlib import Path
 
-from agents.oai.process import EnbProcess
-from agents.protocol.radios import OaiSetup
-from hw.errors import InputError, RunError
-from hw.oai.ring import Ring, find_ring
+from ranloop.agents.oai.process import EnbProcess
+from ranloop.agents.oai.setup import OaiSetup
+from ranloop.base.errors import InputError, RunError
+from ranloop.hw.oai.ring import Ring, find_ring
 
 log = logging.getLogger(__name__)
 

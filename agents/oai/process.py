@@ -9,11 +9,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from agents.oai.scheduler import HOOK, stock_scheduler
-from agents.protocol.radios import OaiLaunch
-from hw.errors import InputError, RunError
-from hw.oai.compiler import ENB, PLUGIN, find_build
-from hw.oai.ring import Ring
+from ranloop.agents.oai.scheduler import HOOK, stock_scheduler
+from ranloop.agents.oai.setup import OaiLaunch
+from ranloop.base.errors import InputError, RunError
+from ranloop.hw.oai.compiler import ENB, PLUGIN, find_build
+from ranloop.hw.oai.ring import Ring
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class EnbProcess:
             scheduler = launch.scheduler or stock_scheduler(config, launch.arguments)
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"{error.filename}: {error.strerror}; mend the config or work_dir of {name}") from None
+            raise InputError(f"{error.filename}: {error.strerror}; fix the config or work_dir of {name}") from None
         self._own_command = [str(build / ENB), "-O", str(config), *launch.arguments, *HOOK]
         # Through env, so that the wrapper neither loads the plug-in nor drops these.
         settings = [f"LD_PRELOAD={plugin}", f"RANLOOP_RING={ring}", f"RANLOOP_SCHEDULER={scheduler}"]

@@ -12,14 +12,13 @@ from time import monotonic_ns
 
 import numpy as np
 
-from agents.oai.enb import Enb
-from agents.oai.totals import Totals
-from agents.protocol.messages import Capabilities
-from agents.protocol.radios import OAI_OBEYS, OAI_OBSERVES, OaiSetup
-from agents.radio import Tti
-from hw.arrays import AnyArray
-from hw.oai.groups import Groups
-from hw.oai.ring import SUBFRAMES, UES, Record, Ring, Ue
+from ranloop.agents.oai.enb import Enb
+from ranloop.agents.oai.setup import OaiSetup, oai_capabilities
+from ranloop.agents.oai.totals import Totals
+from ranloop.agents.radio import Tti
+from ranloop.base.arrays import AnyArray
+from ranloop.hw.oai.groups import Groups
+from ranloop.hw.oai.ring import SUBFRAMES, UES, Record, Ring, Ue
 
 _LOAD = struct.Struct("<HH")
 _STALL_NS = 100_000_000  # without a TTI for this long, the eNB is looked after
@@ -30,7 +29,7 @@ _COUNTERS = ("ttis_missed", "subframes_skipped", "stalled_ms", "unmasked_ttis", 
 class OaiRadio:
     def __init__(self, setup: OaiSetup, run: str) -> None:
         self._groups = Groups(setup.rbs)
-        self.capabilities = Capabilities("oai", 1, OAI_OBSERVES, OAI_OBEYS, own_clock=True, group_rbs=self._groups.size)
+        self.capabilities = oai_capabilities(setup.rbs)
         self._setup = setup
         self._run = int.from_bytes(blake2b(run.encode(), digest_size=8).digest())
         self._totals = Totals()
@@ -67,7 +66,7 @@ class OaiRadio:
         return values
 
     def apply(self, ticket: int, arrays: Mapping[str, AnyArray]) -> None:
-        if unknown := arrays.keys() - OAI_OBEYS:
+        if unknown := arrays.keys() - self.capabilities.obeys:
             raise ValueError(f"an OAI eNB cannot obey {', '.join(sorted(unknown))}")
         masks = arrays["masks"].astype(bool)
         if masks.shape != (1, self._setup.rbs):

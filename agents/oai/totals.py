@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hw.arrays import AnyArray
-from hw.oai.groups import Groups
-from hw.oai.ring import Record
+from ranloop.base.arrays import AnyArray
+from ranloop.hw.oai.groups import Groups
+from ranloop.hw.oai.ring import Record
 
 
 @dataclass(slots=True)

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass
 
-from agents.protocol.keys import Credentials, KeyPair
+from ranloop.agents.protocol.keys import Credentials, KeyPair
 
 # The sender's share and a TTI, then its cells' rows of each lane as float32. The header alone asks to join.
 HEADER = struct.Struct("<qq")
@@ -11,7 +11,7 @@ HEADER = struct.Struct("<qq")
 
 @dataclass(frozen=True, slots=True)
 class AirAddress:
-    """Under CURVE it carries keys made for this run alone, so whoever was given a seat can join, and nobody else."""
+    """Under CURVE it carries keys made for this run alone, so that only its own agents can join."""
 
     url: str
     credentials: Credentials | None

@@ -6,7 +6,7 @@ from typing import Literal, cast
 import numpy as np
 from msgspec import Struct
 
-from hw.arrays import AnyArray
+from ranloop.base.arrays import AnyArray
 
 DataType = Literal["|b1", "|u1", "<i2", "<i4", "<i8", "<f4", "<f8", "<c8", "<c16"]
 

@@ -1,10 +1,11 @@
 """Messages to bytes and back."""
 
 from collections.abc import Callable
+from typing import Any
 
 import msgspec
 
-from agents.protocol.messages import FromAgent, FromOrchestrator, Hello
+from ranloop.agents.protocol.messages import FromAgent, FromOrchestrator, Hello
 
 MAX_MESSAGE_BYTES = 32 * 2**20
 # What a decoder raises for bytes that are no message.
@@ -25,3 +26,9 @@ def hello_version(frame: bytes) -> int | None:
         return msgspec.msgpack.decode(frame, type=_AnyHello).version
     except MALFORMED:
         return None
+
+
+def as_map(radio_setup: msgspec.Struct) -> dict[str, Any]:
+    """A kind of radio's own message, as Setup.radio holds it."""
+    fields: dict[str, Any] = msgspec.msgpack.decode(msgspec.msgpack.encode(radio_setup))
+    return fields

@@ -6,7 +6,7 @@ from enum import Enum
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
-from agents.protocol.sockets import Socket, has_message
+from ranloop.agents.protocol.sockets import Socket, has_message
 
 
 class Handshake(Enum):

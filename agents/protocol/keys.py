@@ -15,7 +15,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.@-]{0,62}"
 
@@ -66,17 +66,17 @@ class KeyFolder:
         return True
 
     def own(self) -> KeyPair:
-        file, mend = self.secret_file, f"`ranloop keys new --keys {self.path}`"
+        file, fix = self.secret_file, f"`ranloop keys new --keys {self.path}`"
         try:
             mode, text = file.stat().st_mode, file.read_text(errors="replace").strip()
         except FileNotFoundError:
-            raise InputError(f"{file}: this machine has no key; make one with {mend}") from None
+            raise InputError(f"{file}: this machine has no key; make one with {fix}") from None
         except OSError as error:
             raise InputError(f"{file}: cannot be read: {error.strerror}; run as the user who owns it") from None
         if mode & (stat.S_IRWXG | stat.S_IRWXO):
             raise InputError(f"{file}: other users can get at this secret key; run `chmod 600 {file}`")
         if not re.fullmatch(r"secret-[0-9a-f]{64}", text):
-            raise InputError(f"{file}: is not a secret key; remove it, and make another with {mend}")
+            raise InputError(f"{file}: is not a secret key; remove it, and make another with {fix}")
         return KeyPair(bytes.fromhex(text.removeprefix("secret-")))
 
     def credentials(self, orchestrator_key: str | None) -> Credentials | None:

@@ -4,15 +4,15 @@ A message is a MessagePack array: its tag, then its fields in the order written 
 the end, with a default, and older peers ignore it. Any other change needs a new VERSION.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from agents.protocol.arrays import WireArray
-from agents.protocol.radios import RadioSetup
-from hw.meters.scpi import Instrument
+from ranloop.agents.protocol.arrays import WireArray
+from ranloop.hw.meters.scpi import Instrument
 
 VERSION = 1
+DEFAULT_SLOT_NS = 1_000_000
 
 # Bounded, so that whatever decodes also fits the store's integers.
 Count = Annotated[int, Meta(ge=0, le=2**53)]
@@ -34,12 +34,16 @@ class Loop(Part):
 
 
 class Capabilities(Part):
+    """What a radio can do. The orchestrator goes by these alone."""
+
     radio: Name  # labels the results: `emulated`, or the kind of real radio
     cells: Count
     observes: tuple[Name, ...]
     obeys: tuple[Name, ...]  # the arrays that a plan may hold
     own_clock: bool  # its TTIs come from the radio, and are not in step with the run's
-    group_rbs: Count = 1  # it can allow or forbid RBs only in groups of this size
+    group_rbs: Annotated[int, Meta(ge=1, le=2**16)] = 1  # it can allow or forbid RBs only in groups of this size
+    slot_ns: Count = DEFAULT_SLOT_NS  # the length of its TTI
+    ues: Count = 0  # the length of the UE axis of its arrays
 
 
 class MeterSetup(Part):
@@ -83,7 +87,7 @@ class Setup(Part, tag=3):
     hold_ttis: Count
     silence_ns: Count
     loops: tuple[Loop, ...]
-    radio: RadioSetup
+    radio: dict[str, Any]  # a map whose `kind` names the driver that reads the rest
     meters: tuple[MeterSetup, ...] = ()
     busy_poll: bool = False
     cores: tuple[Count, ...] = ()  # of its host, that it may run on; none means any
@@ -102,6 +106,8 @@ class Start(Part, tag=5):
 
 
 class Report(Part, tag=6):
+    """One TTI of an agent's cells."""
+
     sequence: Count
     tti: Count
     load: bytes  # little-endian uint16 [2, cell]: the RBs that would clear the backlog, then the RBs used
@@ -109,6 +115,8 @@ class Report(Part, tag=6):
 
 
 class Plan(Part, tag=7):
+    """An agent's part of a controller's decision."""
+
     loop: Count
     period: Count
     closing_tti: Count  # the agent's report that latency is measured from

@@ -7,7 +7,7 @@ from time import monotonic_ns
 
 import zmq
 
-from agents.protocol.keys import Credentials
+from ranloop.agents.protocol.keys import Credentials
 
 Socket = zmq.Socket[bytes]
 

@@ -1,7 +1,7 @@
 """Using any sampler, ranloop's or a user's own dimod sampler, in the same way.
 
 sampler = make_sampler(name, settings)
-prepare(sampler, variables=40)  # before the run; InputError says what to mend
+prepare(sampler, variables=40)  # before the run; InputError says what to fix
 label(sampler)  # for results, after `prepare`
 result = anneal(sampler, bqm, reads=50, seed=1, budget_s=0.08)  # SamplerError is a fallback
 close(sampler)
@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from hw.annealers.registry import Sampler
-from hw.arrays import AnyArray, FloatArray, IntArray
-from hw.errors import InputError
+from ranloop.base.arrays import AnyArray, FloatArray, IntArray
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.registry import Sampler
 
 _SEEDS = 2**31  # neal takes no more
 

@@ -12,10 +12,10 @@ import dimod
 import numpy as np
 from scipy.sparse import csr_array
 
-from hw.annealers.annealer import Annealer
-from hw.annealers.settings import DigitalSettings, SamplerSettings
-from hw.arrays import AnyArray, FloatArray, IntArray
-from hw.compiled import inlined, kernel
+from ranloop.base.arrays import AnyArray, FloatArray, IntArray
+from ranloop.base.compiled import inlined, kernel
+from ranloop.hw.annealers.annealer import Annealer
+from ranloop.hw.annealers.settings import DigitalSettings, SamplerSettings
 
 _STEPS_PER_VARIABLE = 20  # the least, as a step makes one flip at most
 _HOPELESS = 20.0  # in temperatures: a dearer flip would pass twice in a billion trials

@@ -1,6 +1,6 @@
 """How a sampler fails during a run. What can be known before the run is an InputError."""
 
-from hw.errors import RunError
+from ranloop.base.errors import RunError
 
 
 class SamplerError(RunError):

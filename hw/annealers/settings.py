@@ -77,3 +77,5 @@ class SamplerSettings:
     hybrid: HybridSettings = field(default_factory=HybridSettings)
     mock_qpu: MockQpuSettings = field(default_factory=MockQpuSettings)
     fpga: Any = None  # an FpgaSettings of hw.annealers.fpga.settings; None for its defaults
+    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # of users' samplers, by name
+    python_path: tuple[str, ...] = ()  # where their modules are

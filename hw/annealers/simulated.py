@@ -7,8 +7,8 @@ from typing import Any
 
 from neal import SimulatedAnnealingSampler
 
-from hw.annealers.annealer import Annealer
-from hw.annealers.settings import NealSettings, SamplerSettings
+from ranloop.hw.annealers.annealer import Annealer
+from ranloop.hw.annealers.settings import NealSettings, SamplerSettings
 
 
 class Neal(Annealer):

@@ -7,10 +7,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hw.errors import InputError
-from hw.extras import require_extra
-from hw.fpga.design import CLOCK_HZ, Design
-from hw.fpga.tools import run_tool
+from ranloop.base.errors import InputError
+from ranloop.base.extras import require_extra
+from ranloop.hw.fpga.design import CLOCK_HZ, Design
+from ranloop.hw.fpga.tools import run_tool
 
 DEVICES = ("12F", "25F", "45F", "85F")
 _RESOURCES = {"luts": "TRELLIS_COMB", "flip_flops": "TRELLIS_FF", "block_rams": "DP16KD", "multipliers": "MULT18X18D"}
@@ -25,7 +25,7 @@ def build_bitstream(design: Design, device: str, folder: Path, tell: Callable[[s
         require_extra("fpga", package, "Building the bitstream")
     from amaranth.back import rtlil
 
-    from hw.fpga.gateware.ulx3s import Ulx3s, constraints
+    from ranloop.hw.fpga.gateware.ulx3s import Ulx3s, constraints
 
     try:
         folder.mkdir(parents=True, exist_ok=True)

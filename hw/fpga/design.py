@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from hw.annealers.fpga.protocol import VERSION, Identity, Kind, Run, read_record
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.fpga.protocol import VERSION, Identity, Kind, Run, read_record
 
 CLOCK_HZ = 25_000_000
 BUFFER_BYTES = 2048  # one block RAM in each direction

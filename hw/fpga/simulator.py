@@ -12,13 +12,13 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from hw.annealers.fpga import protocol
-from hw.caches import cache_folder
-from hw.errors import InputError, RunError
-from hw.extras import require_extra
-from hw.fpga.design import CLOCK_HZ, Design
-from hw.fpga.tools import run_tool
-from hw.fpga.verilog import MODULE, to_verilog
+from ranloop.base.caches import cache_folder
+from ranloop.base.errors import InputError, RunError
+from ranloop.base.extras import require_extra
+from ranloop.hw.annealers.fpga import protocol
+from ranloop.hw.fpga.design import CLOCK_HZ, Design
+from ranloop.hw.fpga.tools import run_tool
+from ranloop.hw.fpga.verilog import MODULE, to_verilog
 
 _HERE = Path(__file__).parent
 _SLICE_CYCLES = 4000  # between two looks at the port

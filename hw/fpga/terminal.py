@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn, Protocol
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 
 _TCGETS2, _OUTPUT_SPEED = 0x802C542A, 10  # Linux's termios2 holds the rate as a number, even an unusual one
 

@@ -4,7 +4,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from hw.errors import RunError
+from ranloop.base.errors import RunError
 
 _LINES_SHOWN = 12
 

@@ -1,7 +1,7 @@
 """The gateware as Verilog."""
 
-from hw.extras import require_extra
-from hw.fpga.design import Design
+from ranloop.base.extras import require_extra
+from ranloop.hw.fpga.design import Design
 
 MODULE = "annealer"
 
@@ -11,6 +11,6 @@ def to_verilog(design: Design) -> str:
     require_extra("fpga", "amaranth", "The gateware")
     from amaranth.back import verilog
 
-    from hw.fpga.gateware.top import SerialAnnealer
+    from ranloop.hw.fpga.gateware.top import SerialAnnealer
 
     return str(verilog.convert(SerialAnnealer(design), name=MODULE, emit_src=False))

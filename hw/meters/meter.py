@@ -4,7 +4,7 @@ from typing import Protocol
 
 
 class MeterError(Exception):
-    """No reading could be had. The message gives the cause and the mend."""
+    """No reading could be had. The message gives the cause and the fix."""
 
 
 class Meter(Protocol):

@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from time import monotonic, sleep
 
-from hw.meters.meter import Meter, MeterError
+from ranloop.hw.meters.meter import Meter, MeterError
 
 log = logging.getLogger(__name__)
 

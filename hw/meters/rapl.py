@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
 
-from hw.meters.meter import MeterError
+from ranloop.hw.meters.meter import MeterError
 
 POWERCAP = "/sys/class/powercap"
 _MOST_ZONE_W = 2000  # more than any package draws: a counter that says so was reset, and did not wrap

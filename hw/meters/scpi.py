@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from hw.extras import require_extra
-from hw.meters.meter import MeterError
+from ranloop.base.extras import require_extra
+from ranloop.hw.meters.meter import MeterError
 
 # An echo of the query may come first, and a unit last. A prefix such as mW is not guessed at.
 _ANSWER = re.compile(r"(?::?[A-Z][\w:]* +)?([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?) *[WVA]?", re.IGNORECASE)

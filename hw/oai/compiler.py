@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from hw.errors import InputError, RunError
+from ranloop.base.errors import InputError, RunError
 
 SOURCES = Path(__file__).parent
 ENB, PLUGIN = "lte-softmodem", "libranloop_oai.so"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hw.arrays import BoolArray
-from hw.radio.lte import group_rbs
+from ranloop.base.arrays import BoolArray
+from ranloop.hw.radio.lte import group_rbs
 
 
 class Groups:

@@ -7,7 +7,7 @@ import struct
 from pathlib import Path
 from typing import NamedTuple
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 
 SLOTS, UES = 16_384, 64
 SUBFRAMES = 10_240  # then the eNB's frame number wraps

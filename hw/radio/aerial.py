@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hw.arrays import FloatArray
-from hw.radio.fading import LIGHT_M_PER_S
+from ranloop.base.arrays import FloatArray
+from ranloop.hw.radio.fading import LIGHT_M_PER_S
 
 _SIGHT_A, _SIGHT_B = 9.6, 0.16  # shape the chance of a line of sight over the elevation
 _EXTRA_WITH_SIGHT_DB, _EXTRA_WITHOUT_DB = 1.0, 20.0

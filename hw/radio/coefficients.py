@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hw.arrays import FloatArray
-from hw.radio.layout import points_in_hexagons
-from hw.radio.propagation import Propagation
+from ranloop.base.arrays import FloatArray
+from ranloop.hw.radio.layout import points_in_hexagons
+from ranloop.hw.radio.propagation import Propagation
 
 _POINTS_PER_HEXAGON = 200
 

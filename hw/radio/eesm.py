@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
-from hw.compiled import inlined, kernel
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.base.compiled import inlined, kernel
 
 
 @inlined

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hw.arrays import ComplexArray
-from hw.radio.lte import RB_HZ, TTI_NS
+from ranloop.base.arrays import ComplexArray
+from ranloop.hw.radio.lte import RB_HZ, TTI_NS
 
 _TAP_DELAY_NS = np.array([0, 50, 120, 200, 230, 500, 1600, 2300, 5000])
 _TAP_POWER_DB = np.array([-1, -1, -1, 0, 0, 0, -3, -5, -7])

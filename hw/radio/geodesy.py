@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hw.arrays import FloatArray
+from ranloop.base.arrays import FloatArray
 
 _EQUATOR_M, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # WGS 84
 

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray
-from hw.radio.power import PRESETS, Generation, Kind, PowerModel
+from ranloop.base.arrays import BoolArray, FloatArray
+from ranloop.hw.radio.power import PRESETS, Generation, Kind, PowerModel
 
 # Masts nearer to each other than the first are one site. The second is the farthest that a cell reaches.
 _SPACING_M = {"macro": (50.0, 5000.0), "micro": (1.0, 200.0), "pico": (1.0, 80.0)}

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
+from ranloop.base.arrays import FloatArray, IntArray
 
 TTI_NS = 1_000_000
 RB_HZ = 180e3

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from hw.arrays import FloatArray
-from hw.radio.layout import Layout
-from hw.radio.lte import RB_HZ
+from ranloop.base.arrays import FloatArray
+from ranloop.hw.radio.layout import Layout
+from ranloop.hw.radio.lte import RB_HZ
 
 UE_NOISE_FIGURE_DB = 9.0
 NOISE_PER_RB_DBM = -174 + 10 * math.log10(RB_HZ) + UE_NOISE_FIGURE_DB

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from hw.radio import lte
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.hw.radio import lte
 
 NO_MCS = -1
 # Table 8.6.1-1: the TBS index and the bits per symbol of MCS 0 to 28.

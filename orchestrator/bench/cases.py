@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import msgspec
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 
 Case = TypeVar("Case")
 Problem = TypeVar("Problem")

@@ -7,8 +7,8 @@ import time
 import numpy as np
 import zmq
 
-from hw.arrays import FloatArray
-from hw.host import die_with_parent
+from ranloop.base.arrays import FloatArray
+from ranloop.hw.host import die_with_parent
 
 
 def echo_us(request_bytes: int, reply_bytes: int, count: int, curve: bool) -> FloatArray:

@@ -17,21 +17,21 @@ from typing import Any
 import dimod
 import numpy as np
 
-from hw.annealers import calls
-from hw.annealers.fpga.board import serial_annealer
-from hw.annealers.fpga.link import BITS_PER_BYTE
-from hw.annealers.fpga.settings import FpgaSettings
-from hw.annealers.registry import Sampler, make_sampler
-from hw.errors import RunError
-from orchestrator.bench.row import Row, at_least, at_most
-from orchestrator.config.loader import load_config
-from orchestrator.run import run_testbed
-from orchestrator.solvers.joint.choices import Formulation, QuboSettings
-from orchestrator.solvers.joint.formulations import correlation_qubo, paper_qubo
-from orchestrator.solvers.joint.problem import loss_percent
-from orchestrator.solvers.joint.qubo import reduce_and_search
-from orchestrator.solvers.joint.scenes import random_problem
-from orchestrator.solvers.joint.search import exact
+from ranloop.base.errors import RunError
+from ranloop.hw.annealers import calls
+from ranloop.hw.annealers.fpga.board import serial_annealer
+from ranloop.hw.annealers.fpga.link import BITS_PER_BYTE
+from ranloop.hw.annealers.fpga.settings import FpgaSettings
+from ranloop.hw.annealers.registry import Sampler, make_sampler
+from ranloop.orchestrator.bench.row import Row, at_least, at_most
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.run import run_testbed
+from ranloop.orchestrator.solvers.joint.choices import Formulation, QuboSettings
+from ranloop.orchestrator.solvers.joint.formulations import correlation_qubo, paper_qubo
+from ranloop.orchestrator.solvers.joint.problem import loss_percent
+from ranloop.orchestrator.solvers.joint.qubo import reduce_and_search
+from ranloop.orchestrator.solvers.joint.scenes import random_problem
+from ranloop.orchestrator.solvers.joint.search import exact
 
 _USERS, _READS, _SWEEPS = 40, 10, 200  # reads and sweeps as joint transmission asks for them
 _SEEDS = range(1000, 1200)  # the schedule was tuned on others
@@ -168,8 +168,8 @@ def _outage(folder: Path) -> Iterator[Row]:
         with simulated_board(port):
             _, summary = running.result()
     masks, joint = summary["controllers"]["masks"], summary["controllers"]["joint"]
-    spells = [(fell_back, len(list(periods))) for fell_back, periods in groupby(fallbacks())]
+    outages = [(fell_back, len(list(periods))) for fell_back, periods in groupby(fallbacks())]
     what = f"live on {joint['labels']['sampler']}, killed and restarted"
     yield at_least(f"{what}: masks on time", masks["periods"] - masks["deadline_misses"], masks["periods"], "periods")
     yield at_least(f"{what}: fallbacks counted", joint["fallbacks"], 1, "periods")
-    yield at_least(f"{what}: annealed after the last fallback", 0 if spells[-1][0] else spells[-1][1], 1, "periods")
+    yield at_least(f"{what}: annealed after the last fallback", 0 if outages[-1][0] else outages[-1][1], 1, "periods")

@@ -10,22 +10,22 @@ from typing import get_args
 import msgspec
 import numpy as np
 
-from hw.annealers import calls
-from hw.annealers.registry import Sampler, make_sampler
-from hw.errors import InputError
-from orchestrator.bench.cases import read_cases
-from orchestrator.bench.row import Row, at_least, at_most, timed
-from orchestrator.config.loader import load_config
-from orchestrator.run import run_testbed
-from orchestrator.solvers.joint.choices import Formulation, QuboSettings
-from orchestrator.solvers.joint.formulations import variable_count
-from orchestrator.solvers.joint.lines import JointLine
-from orchestrator.solvers.joint.methods import ready_search
-from orchestrator.solvers.joint.problem import JointAnswer, JointProblem, loss_percent
-from orchestrator.solvers.joint.qubo import Reduction, reduce_and_search
-from orchestrator.solvers.joint.reference import brute_force
-from orchestrator.solvers.joint.scenes import random_problem
-from orchestrator.solvers.joint.search import exact, naive
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers import calls
+from ranloop.hw.annealers.registry import Sampler, make_sampler
+from ranloop.orchestrator.bench.cases import read_cases
+from ranloop.orchestrator.bench.row import Row, at_least, at_most, timed
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.run import run_testbed
+from ranloop.orchestrator.solvers.joint.choices import Formulation, QuboSettings
+from ranloop.orchestrator.solvers.joint.formulations import variable_count
+from ranloop.orchestrator.solvers.joint.json_io import JointLine
+from ranloop.orchestrator.solvers.joint.methods import ready_search
+from ranloop.orchestrator.solvers.joint.problem import JointAnswer, JointProblem, loss_percent
+from ranloop.orchestrator.solvers.joint.qubo import Reduction, reduce_and_search
+from ranloop.orchestrator.solvers.joint.reference import brute_force
+from ranloop.orchestrator.solvers.joint.scenes import random_problem
+from ranloop.orchestrator.solvers.joint.search import exact, naive
 
 _SAMPLERS = ("neal", "digital", "mock-qpu", "fpga-model")
 _TABLE_USERS, _TABLE_PROBLEMS = 30, 20

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.protocol.arrays import pack
-from agents.protocol.codec import encode
-from agents.protocol.keys import KeyFolder
-from agents.protocol.messages import Plan, Report
-from hw.arrays import FloatArray
-from orchestrator.bench.echo import echo_us
-from orchestrator.bench.live import measure
-from orchestrator.bench.row import Row, at_most
+from ranloop.agents.protocol.arrays import pack
+from ranloop.agents.protocol.codec import encode
+from ranloop.agents.protocol.keys import KeyFolder
+from ranloop.agents.protocol.messages import Plan, Report
+from ranloop.base.arrays import FloatArray
+from ranloop.orchestrator.bench.echo import echo_us
+from ranloop.orchestrator.bench.live import measure
+from ranloop.orchestrator.bench.row import Row, at_most
 
 _TTIS = 3000
 _ROUNDS = 3  # for one cell. The two take turns, so that a change in the machine's mood falls on both

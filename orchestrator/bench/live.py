@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.arrays import FloatArray
-from hw.errors import RunError
-from orchestrator.bench.row import Row, at_most
-from orchestrator.telemetry.store import open_store
-from orchestrator.telemetry.summary import Summary
+from ranloop.base.arrays import FloatArray
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.bench.row import Row, at_most
+from ranloop.orchestrator.telemetry.store import open_store
+from ranloop.orchestrator.telemetry.summary import Summary
 
 _DURATION_S = 20
 _SCALING_SITES = (13, 43, 133)

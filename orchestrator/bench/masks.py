@@ -7,17 +7,17 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
-from hw.radio.coefficients import interference_matrix
-from hw.radio.layout import hexagonal_layout
-from hw.radio.propagation import Propagation
-from orchestrator.bench.cases import read_cases
-from orchestrator.bench.row import Row, at_least, at_most, timed
-from orchestrator.solvers.masks.lines import MaskLine
-from orchestrator.solvers.masks.methods import compile_kernels
-from orchestrator.solvers.masks.network import MaskPlanner
-from orchestrator.solvers.masks.problem import MaskAnswer, MaskProblem
-from orchestrator.solvers.masks.single import solve_masks
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.hw.radio.coefficients import interference_matrix
+from ranloop.hw.radio.layout import hexagonal_layout
+from ranloop.hw.radio.propagation import Propagation
+from ranloop.orchestrator.bench.cases import read_cases
+from ranloop.orchestrator.bench.row import Row, at_least, at_most, timed
+from ranloop.orchestrator.solvers.masks.json_io import MaskLine
+from ranloop.orchestrator.solvers.masks.methods import compile_kernels
+from ranloop.orchestrator.solvers.masks.network import MaskPlanner
+from ranloop.orchestrator.solvers.masks.problem import MaskAnswer, MaskProblem
+from ranloop.orchestrator.solvers.masks.single import solve_masks
 
 _RBS = 50
 _FEWEST_RBS, _MOST_RBS, _STEP_RBS = 10, 35, 3

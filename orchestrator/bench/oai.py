@@ -10,10 +10,10 @@ from time import monotonic_ns
 
 import numpy as np
 
-from hw.errors import RunError
-from hw.oai.compiler import compile_alone
-from hw.oai.ring import UES, find_ring
-from orchestrator.bench.row import Row, at_most
+from ranloop.base.errors import RunError
+from ranloop.hw.oai.compiler import compile_alone
+from ranloop.hw.oai.ring import UES, find_ring
+from ranloop.orchestrator.bench.row import Row, at_most
 
 _TTIS = 20_000
 _LIMIT_US = 5.0

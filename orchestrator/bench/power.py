@@ -9,16 +9,16 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from orchestrator.bench.cases import read_cases
-from orchestrator.bench.row import Row, at_least, at_most, timed
-from orchestrator.config.loader import load_config
-from orchestrator.run import run_testbed
-from orchestrator.solvers.power.fixed_point import least_powers
-from orchestrator.solvers.power.lines import PowerLine
-from orchestrator.solvers.power.methods import Method, local_search, solve_power, warm_up
-from orchestrator.solvers.power.problem import PowerPlan, PowerProblem
-from orchestrator.solvers.power.scenes import random_problem
-from orchestrator.solvers.power.shares import whole_rbs
+from ranloop.orchestrator.bench.cases import read_cases
+from ranloop.orchestrator.bench.row import Row, at_least, at_most, timed
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.run import run_testbed
+from ranloop.orchestrator.solvers.power.fixed_point import least_powers
+from ranloop.orchestrator.solvers.power.json_io import PowerLine
+from ranloop.orchestrator.solvers.power.methods import Method, local_search, solve_power, warm_up
+from ranloop.orchestrator.solvers.power.problem import PowerPlan, PowerProblem
+from ranloop.orchestrator.solvers.power.scenes import random_problem
+from ranloop.orchestrator.solvers.power.shares import whole_rbs
 
 _ROUNDING = 1e-9
 _TINY_PROBLEMS, _TINY_USERS, _TINY_STATIONS = 200, 7, 3

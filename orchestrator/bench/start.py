@@ -10,9 +10,9 @@ from contextlib import closing
 from pathlib import Path
 from statistics import median
 
-from hw.errors import RunError
-from orchestrator.bench.row import Row, at_most, timed
-from orchestrator.telemetry.store import open_store, read_facts
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.bench.row import Row, at_most, timed
+from ranloop.orchestrator.telemetry.store import open_store, read_facts
 
 _ANSWERS = 11
 _STARTS = 5

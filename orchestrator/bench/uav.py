@@ -6,12 +6,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from hw.radio.aerial import polygon_m, users_under
-from orchestrator.bench.cases import read_cases
-from orchestrator.bench.row import Row, at_most, timed
-from orchestrator.solvers.uav.lines import UavLine
-from orchestrator.solvers.uav.methods import UavSolver
-from orchestrator.solvers.uav.problem import UavProblem
+from ranloop.hw.radio.aerial import polygon_m, users_under
+from ranloop.orchestrator.bench.cases import read_cases
+from ranloop.orchestrator.bench.row import Row, at_most, timed
+from ranloop.orchestrator.solvers.uav.json_io import UavLine
+from ranloop.orchestrator.solvers.uav.methods import UavSolver
+from ranloop.orchestrator.solvers.uav.problem import UavProblem
 
 _COMPARED = [("exact", ""), ("kmeans", ""), ("qubo", "digital"), ("annealing", ""), ("steepest", "")]
 

@@ -8,22 +8,22 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from agents.emulated.air import Air
-from agents.emulated.feature import Cells
-from agents.emulated.population import populate
-from agents.emulated.state import TOTALS
-from agents.emulated.uplink.feature import Uplink
-from agents.protocol.radios import EmulatedSetup
-from orchestrator.bench.cases import read_cases
-from orchestrator.bench.live import measure
-from orchestrator.bench.row import Row, at_least, at_most, timed
-from orchestrator.config.loader import load_config
-from orchestrator.controllers.interface import Observation
-from orchestrator.controllers.uplink import UplinkController
-from orchestrator.solvers.uplink.lines import UplinkLine
-from orchestrator.solvers.uplink.methods import compile_kernels, waterfill
-from orchestrator.solvers.uplink.problem import BINDINGS, Terms
-from orchestrator.testbed import Testbed
+from ranloop.agents.emulated.air import Air
+from ranloop.agents.emulated.feature import Cells
+from ranloop.agents.emulated.population import populate
+from ranloop.agents.emulated.setup import EmulatedSetup
+from ranloop.agents.emulated.state import TOTALS
+from ranloop.agents.emulated.uplink.feature import Uplink
+from ranloop.orchestrator.bench.cases import read_cases
+from ranloop.orchestrator.bench.live import measure
+from ranloop.orchestrator.bench.row import Row, at_least, at_most, timed
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.controllers.interface import Observation
+from ranloop.orchestrator.controllers.uplink import UplinkController
+from ranloop.orchestrator.solvers.uplink.json_io import UplinkLine
+from ranloop.orchestrator.solvers.uplink.methods import compile_kernels, waterfill
+from ranloop.orchestrator.solvers.uplink.problem import BINDINGS, Terms
+from ranloop.orchestrator.testbed import Testbed
 
 # As configs/uplink.yaml, which an installed package does not have.
 SCENARIO = {
@@ -152,7 +152,7 @@ def emulate(keys: Mapping[str, Any]) -> dict[str, float]:
     testbed = Testbed(load_config(None, [*(f"{key}={value}" for key, value in keys.items()), "emulated.agents=1"]))
     controller = UplinkController(testbed)
     controller.prepare()
-    setup, settings = testbed.radio_setup(testbed.seats[0], ""), dict(controller.emulation or {})
+    setup, settings = testbed.radio_setup(testbed.specs[0], ""), dict(controller.emulation or {})
     assert isinstance(setup, EmulatedSetup)
     air = Air(setup, {"uplink": Uplink.lane_width(setup, settings)}, private=True)
     count, ues, period_ttis = len(setup.cells), setup.ues_per_cell, controller.period_ttis

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import yaml
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
@@ -52,12 +52,12 @@ def _explain(error: yaml.MarkedYAMLError, lines: list[str], place_of: Callable[[
     if "nesting" in (error.problem or ""):  # the scanner looks ahead, and may meet its own limit first
         return f"{place_of(line)}: {_TOO_DEEP}"
     if "escape" in (error.problem or "") or "hexdecimal" in (error.problem or ""):
-        mend = "put text with backslashes in 'single quotes'"
+        fix = "put text with backslashes in 'single quotes'"
     elif re.search("flow|quoted", context):
-        mend = "close the bracket or quote that opens here, and put commas between items"
+        fix = "close the bracket or quote that opens here, and put commas between items"
     else:
-        mend = "write `key: value` with a space, line up the keys of a section, and quote text with : or *"
-    return f"{place_of(line)}: is not valid YAML ({error.problem}); {mend}"
+        fix = "write `key: value` with a space, line up the keys of a section, and quote text with : or *"
+    return f"{place_of(line)}: is not valid YAML ({error.problem}); {fix}"
 
 
 class _Builder:

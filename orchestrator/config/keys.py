@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from orchestrator.config.schema import Config
-from orchestrator.config.section import Section
+from ranloop.base.section import Section
+from ranloop.orchestrator.config.schema import Config
 
 KeyPath = tuple[str | int, ...]
 

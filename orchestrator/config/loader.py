@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import ValidationError
 
-from hw.errors import InputError
-from orchestrator.config.complaints import complaints
-from orchestrator.config.document import MAX_DEPTH, Node, parse_yaml
-from orchestrator.config.keys import KeyPath, dotted
-from orchestrator.config.rules import Broken, broken_rules
-from orchestrator.config.schema import Config
-from orchestrator.config.section import Section
-from orchestrator.config.settings import Settings
-from orchestrator.config.text import read_text
-from orchestrator.config.wording import closest, may_be_secret
+from ranloop.base.errors import InputError
+from ranloop.base.message_text import closest, may_be_secret
+from ranloop.base.section import Section
+from ranloop.orchestrator.config.checks import Broken, broken_rules
+from ranloop.orchestrator.config.document import MAX_DEPTH, Node, parse_yaml
+from ranloop.orchestrator.config.keys import KeyPath, dotted
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.config.settings import Settings
+from ranloop.orchestrator.config.validation_errors import error_messages
+from ranloop.orchestrator.inputs.text import read_text
 
 MAX_CONFIG_MB = 10
 MAX_PROBLEMS_SHOWN = 30
@@ -29,8 +29,14 @@ Model = TypeVar("Model", bound=Section)
 
 def load_config(path: Path | None, overrides: Sequence[str] = ()) -> Config:
     """The config at `path` (or the defaults) under KEY=VALUE overrides. One error lists all faults."""
-    config = load_model(Config, path, overrides, broken_rules)
-    if not (config.scheduler.own_policy or config.controllers or config.python_path):
+    return _with_python_path(
+        load_model(Config, path, overrides, lambda config: broken_rules(_with_python_path(config, path))), path
+    )
+
+
+def _with_python_path(config: Config, path: Path | None) -> Config:
+    own_sampler = any(":" in name for name in config.sampler_names)
+    if not (config.scheduler.own_policy or config.controllers or config.radios or own_sampler or config.python_path):
         return config
     # Whole paths, so that the copy in a run folder finds the same modules.
     here = path.absolute().parent if path else Path.cwd()
@@ -107,7 +113,7 @@ def _validate(model: type[Model], settings: Settings) -> tuple[Model, list[KeyPa
         try:
             return model.model_validate(settings.values), refused
         except ValidationError as error:
-            found = complaints(error, settings)
+            found = error_messages(error, settings)
         for path, message in found.items():
             if not any(bad[: len(path)] == path for bad in refused):
                 settings.problems.append(f"{settings.place(path)}: {message}")
@@ -141,8 +147,8 @@ def _missing_files(value: Any, path: KeyPath, settings: Settings) -> Iterator[st
                 yield f"{start} names no file; give the path of the file that holds the secret"
             elif not value.exists():
                 near = closest(value.name, (file.name for file in value.parent.glob("*")))
-                mend = f"did you mean {near}?" if near else "a path starts at the config's folder, or in --set at yours"
-                yield f"{start}: there is no file {value}; {mend}"
+                fix = f"did you mean {near}?" if near else "a path starts at the config's folder, or in --set at yours"
+                yield f"{start}: there is no file {value}; {fix}"
         except OSError as error:
             yield f"{start} cannot be read: {error.strerror}; check the path"
 

@@ -8,11 +8,11 @@ from typing import Any, get_args
 from pydantic import BeforeValidator
 from pydantic.fields import FieldInfo
 
-from orchestrator.config.keys import choices, item_of, kinds, section_of
-from orchestrator.config.schema import Config
-from orchestrator.config.section import Section
-from orchestrator.config.units import NUMBER, parse_duration, parse_rate
-from orchestrator.config.wording import listed
+from ranloop.base.message_text import listed
+from ranloop.base.section import Section
+from ranloop.base.units import NUMBER, parse_duration, parse_rate
+from ranloop.orchestrator.config.keys import choices, item_of, kinds, section_of
+from ranloop.orchestrator.config.schema import Config
 
 _WIDTH = 100
 _UNITS: dict[object, str] = {parse_duration: "s", parse_rate: "Mbps"}

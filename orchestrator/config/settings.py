@@ -9,12 +9,12 @@ from pathlib import Path
 from types import NoneType
 from typing import Any
 
-from orchestrator.config.document import Node
-from orchestrator.config.keys import KeyPath, all_keys, choices, dotted, item_of, kinds, section_of
-from orchestrator.config.schema import Config
-from orchestrator.config.section import Section
-from orchestrator.config.units import NUMBER
-from orchestrator.config.wording import closest, in_natural_order, listed, may_be_secret
+from ranloop.base.message_text import closest, in_natural_order, listed, may_be_secret
+from ranloop.base.section import Section
+from ranloop.base.units import NUMBER
+from ranloop.orchestrator.config.document import Node
+from ranloop.orchestrator.config.keys import KeyPath, all_keys, choices, dotted, item_of, kinds, section_of
+from ranloop.orchestrator.config.schema import Config
 
 _NULLS = {"", "~", "null", "Null", "NULL"}
 

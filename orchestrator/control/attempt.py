@@ -6,14 +6,16 @@ from collections.abc import Callable, Mapping
 from time import monotonic_ns
 from typing import NamedTuple, get_args
 
-from agents.protocol.arrays import DataType, WireArray, pack
-from hw.errors import ControllerError
-from orchestrator.controllers.interface import Decision, Observation
+from ranloop.agents.protocol.arrays import DataType, WireArray, pack
+from ranloop.base.errors import ControllerError
+from ranloop.orchestrator.controllers.interface import Decision, Observation
 
 _DATA_TYPES = frozenset(get_args(DataType))
 
 
 class Attempt(NamedTuple):
+    """The outcome of one call of a controller."""
+
     shares: list[dict[str, WireArray]]  # the plan, cut up for the agents; empty after an error
     metrics: dict[str, float]
     error: str | None

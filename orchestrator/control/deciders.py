@@ -4,16 +4,18 @@ import pickle
 import sys
 from time import monotonic_ns
 
-from hw.errors import InputError, RunError
-from orchestrator.control.attempt import Attempt, attempt
-from orchestrator.controllers.interface import Controller, Observation
-from orchestrator.launch.child import Child
-from orchestrator.telemetry.journal import Journal
+from ranloop.base.errors import InputError, RunError
+from ranloop.orchestrator.child import Child
+from ranloop.orchestrator.control.attempt import Attempt, attempt
+from ranloop.orchestrator.controllers.interface import Controller, Observation
+from ranloop.orchestrator.telemetry.journal import Journal
 
 _RESTART_PAUSE_NS = 1_000_000_000
 
 
 class InlineDecider:
+    """Calls the controller in the orchestrator's own thread."""
+
     descriptor = None
     idle = True
 
@@ -33,11 +35,11 @@ class InlineDecider:
 
 
 class WorkerDecider:
-    """It works on one observation at a time, and is `idle` when it can take the next."""
+    """Calls the controller in a process of its own, one observation at a time. It is `idle` in between."""
 
     def __init__(self, controller: Controller, journal: Journal, cores: tuple[int, ...]) -> None:
         self._name, self._journal, self._cores = controller.name, journal, cores
-        self._patience_ns = round(controller.patience_s * 1e9)
+        self._hang_timeout_ns = round(controller.hang_timeout_s * 1e9)
         self._pickled = pickle.dumps(controller)
         self._was_ready = False
         self._submitted_ns: int | None = None
@@ -76,7 +78,7 @@ class WorkerDecider:
             if now_ns - self._spawned_ns > _RESTART_PAUSE_NS:
                 self._child.end()
                 self._spawn()
-        elif self._submitted_ns and now_ns - self._submitted_ns > overdue_ns + self._patience_ns:
+        elif self._submitted_ns and now_ns - self._submitted_ns > overdue_ns + self._hang_timeout_ns:
             return self._give_up("it hung")
         return None
 
@@ -85,7 +87,7 @@ class WorkerDecider:
         self._child.end(grace_s=1.0 if self.idle else 0)
 
     def _spawn(self) -> None:
-        self._child = Child("orchestrator.control.worker", self._cores)
+        self._child = Child("ranloop.orchestrator.control.worker", self._cores)
         self._child.channel.send((sys.path, self._pickled))
         self._spawned_ns = monotonic_ns()
         self.descriptor: int | None = self._child.channel.descriptor

@@ -1,14 +1,14 @@
-"""What the orchestrator knows about the agent in one seat."""
+"""What the orchestrator knows about one agent."""
 
 from collections import Counter
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
-from agents.protocol.codec import MAX_MESSAGE_BYTES
-from agents.protocol.messages import Capabilities, Heartbeat, Report, Sample
-from agents.protocol.sockets import QUEUE_MESSAGES
-from orchestrator.testbed import Seat
+from ranloop.agents.protocol.codec import MAX_MESSAGE_BYTES
+from ranloop.agents.protocol.messages import Capabilities, Heartbeat, Report, Sample
+from ranloop.agents.protocol.sockets import QUEUE_MESSAGES
+from ranloop.orchestrator.radios.group import AgentSpec
 
 _LASTING = (
     "instance", "sequence", "tti", "reported_ns", "next_tti", "sampled_tti", "reports", "faults",
@@ -16,15 +16,17 @@ _LASTING = (
 )  # fmt: skip
 _LARGEST_BYTES_PER_CELL = 4 * 2**20
 # Reports and samples are limited by their TTIs. Any other message takes this much of the agent's time, per 64 KiB.
-_CHATTER_NS = 10_000_000
+_MESSAGE_COST_NS = 10_000_000
 
 
 @dataclass(slots=True, eq=False)
 class Link:
+    """The state of the connection to one agent: who holds it, how far it has reported, and what went wrong."""
+
     index: int
-    seat: Seat
+    spec: AgentSpec
     setup: bytes  # encoded
-    peer: bytes | None = None  # the routing id of whoever is in the seat
+    peer: bytes | None = None  # the routing id of the process that has this name
     instance: str = ""
     capabilities: Capabilities | None = None  # known once it is ready
     running: bool = False  # it has been told to start, and has not left
@@ -41,11 +43,11 @@ class Link:
     cells: int = field(init=False)
     faults: Counter[str] = field(default_factory=Counter)
     _counters: dict[str, int] = field(default_factory=dict)  # the agent's own
-    _earlier: dict[str, int] = field(default_factory=dict)  # of the processes that had this seat before
-    _chattered_ns: int = -(2**62)
+    _earlier: dict[str, int] = field(default_factory=dict)  # of the processes that had this name before
+    _rate_limit_ns: int = -(2**62)
 
     def __post_init__(self) -> None:
-        self.cells, self.own_clock = self.seat.cell_count, not self.seat.paced
+        self.cells, self.own_clock = self.spec.cell_count, not self.spec.paced
         self.largest_bytes = min(MAX_MESSAGE_BYTES, _LARGEST_BYTES_PER_CELL * self.cells)
 
     @property
@@ -70,7 +72,7 @@ class Link:
                 self.faults["sequence_gaps"] += 1
             self.sequence, self.tti, self.reported_ns = report.sequence, report.tti, self.heard_ns
             self.reports += 1
-            self._chattered_ns -= _CHATTER_NS
+            self._rate_limit_ns -= _MESSAGE_COST_NS
             return True
         return False
 
@@ -84,15 +86,15 @@ class Link:
             return True
         return False
 
-    def may_chatter(self, size_bytes: int, now_ns: int) -> bool:
+    def within_rate_limit(self, size_bytes: int, now_ns: int) -> bool:
         """A whole queue of messages passes at once, as after a stall. Then 100 a second do, and one a report."""
-        used_ns = max(self._chattered_ns, now_ns - QUEUE_MESSAGES * _CHATTER_NS)
-        used_ns += _CHATTER_NS * (1 + size_bytes // 2**16)
+        used_ns = max(self._rate_limit_ns, now_ns - QUEUE_MESSAGES * _MESSAGE_COST_NS)
+        used_ns += _MESSAGE_COST_NS * (1 + size_bytes // 2**16)
         if used_ns <= now_ns:
-            self._chattered_ns = used_ns
+            self._rate_limit_ns = used_ns
         return used_ns <= now_ns
 
-    def seat_new_instance(self, instance: str) -> None:
+    def restart(self, instance: str) -> None:
         self._earlier, self._counters = self._agent_totals(), {}
         self.instance, self.capabilities, self.running, self.sequence = instance, None, False, -1
 

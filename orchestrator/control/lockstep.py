@@ -1,14 +1,14 @@
 """Fails a lockstep run that has lost an agent or a message. Nothing is sent twice, so it cannot recover."""
 
-from agents.protocol.sockets import HEARTBEAT_NS
-from hw.errors import RunError
-from orchestrator.control.link import Link
-from orchestrator.control.loop import ControlLoop
+from ranloop.agents.protocol.sockets import HEARTBEAT_NS
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.control.link import Link
+from ranloop.orchestrator.control.loop import ControlLoop
 
 
 class LockstepWatch:
-    def __init__(self, links: list[Link], loops: list[ControlLoop], patience_ns: int) -> None:
-        self._links, self._loops, self._patience_ns = links, loops, patience_ns
+    def __init__(self, links: list[Link], loops: list[ControlLoop], timeout_ns: int) -> None:
+        self._links, self._loops, self._timeout_ns = links, loops, timeout_ns
         self._reports = self._stuck_beats = 0
 
     def beat(self) -> None:
@@ -18,12 +18,12 @@ class LockstepWatch:
         stuck = reports == self._reports and all(loop.decider.idle for loop in self._loops)
         self._reports, self._stuck_beats = reports, self._stuck_beats + 1 if stuck else 0
         gone = [link for link in self._links if not link.running]
-        if gone or self._stuck_beats * HEARTBEAT_NS > self._patience_ns:
+        if gone or self._stuck_beats * HEARTBEAT_NS > self._timeout_ns:
             link = min(gone or self._links, key=lambda link: (not link.silent, link.tti))
-            raise RunError(f"agent {link.seat.name} is gone or lost a message, and a lockstep run cannot go on")
+            raise RunError(f"agent {link.spec.name} is gone or lost a message, and a lockstep run cannot go on")
 
     def check_reports(self) -> None:
         """After any other lost report the run could go on, but with plans that its seed would not give again."""
         for link in self._links:
             if lost := link.reached_tti - link.reports:
-                raise RunError(f"agent {link.seat.name} lost {lost:,} of its reports, and a lockstep run cannot go on")
+                raise RunError(f"agent {link.spec.name} lost {lost:,} of its reports, and a lockstep run cannot go on")

@@ -4,47 +4,51 @@ import math
 from collections import deque
 from time import monotonic_ns
 
-from agents.protocol.arrays import WireArray
-from agents.protocol.codec import encode
-from agents.protocol.messages import Loop, Plan, Report
-from agents.protocol.sockets import NEVER_NS
-from hw.radio.lte import TTI_NS
-from orchestrator.control.attempt import Attempt, attempt
-from orchestrator.control.deciders import Decider
-from orchestrator.control.link import Link
-from orchestrator.control.roster import Roster
-from orchestrator.control.window import Entry, Period, Ring, gather, take, windows
-from orchestrator.controllers.interface import Controller, Observation
-from orchestrator.telemetry.journal import Journal
-from orchestrator.telemetry.records import Decided, Dispatched
+from ranloop.agents.protocol.arrays import WireArray
+from ranloop.agents.protocol.codec import encode
+from ranloop.agents.protocol.messages import Loop, Plan, Report
+from ranloop.agents.protocol.sockets import NEVER_NS
+from ranloop.orchestrator.control.agent_registry import AgentRegistry
+from ranloop.orchestrator.control.attempt import Attempt, attempt
+from ranloop.orchestrator.control.deciders import Decider
+from ranloop.orchestrator.control.link import Link
+from ranloop.orchestrator.control.window import Entry, Period, Ring, gather, take, windows
+from ranloop.orchestrator.controllers.interface import Controller, Observation
+from ranloop.orchestrator.telemetry.journal import Journal
+from ranloop.orchestrator.telemetry.records import Decided, Dispatched
 
-_LOCKSTEP_PATIENCE_NS = 3600 * 10**9  # no clock is waiting, and some baselines take minutes
+_LOCKSTEP_TIMEOUT_NS = 3600 * 10**9  # no clock is waiting, and some baselines take minutes
 # Shares of the deadline: a period waits so long for its last agent, and so long for its controller.
 # The rest is for the way back.
 _GATHERING_SHARE, _DECIDING_SHARE = 0.4, 0.85
 
 
-def describe_loop(controller: Controller) -> Loop:
-    deadline_ns = round(controller.deadline_s * 1e9) if controller.deadline_s else controller.period_ttis * TTI_NS
+def describe_loop(controller: Controller, slot_ns: int) -> Loop:
+    deadline_ns = round(controller.deadline_s * 1e9) if controller.deadline_s else controller.period_ttis * slot_ns
     return Loop(controller.name, controller.period_ttis, deadline_ns, controller.observes)
 
 
 class ControlLoop:
+    """Gathers reports into periods, asks one controller for a plan for each, and sends every agent its part.
+
+    It keeps the deadline: a plan that is late or fails is replaced by the controller's fallback, and counted.
+    """
+
     def __init__(
-        self, index: int, controller: Controller, decider: Decider, roster: Roster, journal: Journal,
-        rbs: int, end_tti: int, lockstep: bool,
+        self, index: int, controller: Controller, decider: Decider, registry: AgentRegistry, journal: Journal,
+        rbs: int, end_tti: int, lockstep: bool, slot_ns: int,
     ) -> None:  # fmt: skip
         self.controller, self.decider = controller, decider
         self.end_tti = end_tti
         self.due_ns = NEVER_NS  # when `poll` next has something to do
         self.closed = -1  # the newest period that takes no more reports
-        self._index, self._roster, self._journal, self._rbs = index, roster, journal, rbs
+        self._index, self._registry, self._journal, self._rbs = index, registry, journal, rbs
         self._period_ttis = controller.period_ttis
-        self._deadline_ns = describe_loop(controller).deadline_ns
-        self._lockstep = lockstep
+        self._deadline_ns = describe_loop(controller, slot_ns).deadline_ns
+        self._lockstep, self._slot_ns = lockstep, slot_ns
         self._gathering_ns = NEVER_NS if lockstep else round(_GATHERING_SHARE * self._deadline_ns)
         self._deciding_ns = NEVER_NS if lockstep else round(_DECIDING_SHARE * self._deadline_ns)
-        self._rings = [Ring(self._period_ttis) for _ in roster.links]
+        self._rings = [Ring(self._period_ttis) for _ in registry.links]
         self._pacers: list[Link] = []
         self._epoch_ns: int | None = None
         self._open: dict[int, Period] = {}
@@ -96,7 +100,7 @@ class ControlLoop:
     def poll(self, now_ns: int) -> None:
         """Closes, decides and gives up on whatever is due."""
         if self._epoch_ns is not None and now_ns >= self._timer_ns():
-            number = min((now_ns - self._epoch_ns) // TTI_NS, self.end_tti - 1) // self._period_ttis - 1
+            number = min((now_ns - self._epoch_ns) // self._slot_ns, self.end_tti - 1) // self._period_ttis - 1
             self._open.setdefault(number, Period(number, now_ns))
         while self._open:
             period = self._open[min(self._open)]
@@ -128,13 +132,15 @@ class ControlLoop:
         self.poll(monotonic_ns())
 
     def supervise(self, now_ns: int) -> None:
-        if answer := self.decider.supervise(now_ns, _LOCKSTEP_PATIENCE_NS if self._lockstep else self._deadline_ns):
+        if answer := self.decider.supervise(now_ns, _LOCKSTEP_TIMEOUT_NS if self._lockstep else self._deadline_ns):
             self._conclude(answer)
         self.poll(now_ns)
 
     def _timer_ns(self) -> int:
         end_tti = (self.closed + 2) * self._period_ttis
-        return NEVER_NS if self._epoch_ns is None or end_tti >= self.end_tti else self._epoch_ns + end_tti * TTI_NS
+        return (
+            NEVER_NS if self._epoch_ns is None or end_tti >= self.end_tti else self._epoch_ns + end_tti * self._slot_ns
+        )
 
     def _awaits_someone(self, period: Period) -> bool:
         closing_tti = (period.number + 1) * self._period_ttis - 1
@@ -147,7 +153,7 @@ class ControlLoop:
     def _close(self, period: Period) -> None:
         del self._open[period.number]
         self.closed = period.number
-        for link in self._roster.links:
+        for link in self._registry.links:
             if link not in period.entries:
                 ring = self._rings[link.index]
                 if not link.own_clock:
@@ -157,7 +163,7 @@ class ControlLoop:
         self._queued.append(period)
 
     def _observe(self, period: Period) -> Observation:
-        links = self._roster.links
+        links = self._registry.links
         arrays = {}
         for name in self.controller.observes:
             if (whole := gather(period, links, name)) is not None:
@@ -209,6 +215,6 @@ class ControlLoop:
         frame = encode(Plan(self._index, number, entry.closing_tti, arrays))
         # Stamped before the send, in which this process may lose its core to the agent.
         sent_ns = monotonic_ns()
-        self._roster.send(link, frame)
+        self._registry.send(link, frame)
         started_ns, ended_ns = (answer.started_ns, answer.ended_ns) if answer else (None, None)
         self._journal.add(Dispatched(self._index, number, link.index, entry.arrived_ns, started_ns, ended_ns, sent_ns))

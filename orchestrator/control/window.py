@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from agents.protocol.arrays import WireArray, unpack
-from agents.protocol.messages import Report
-from hw.arrays import AnyArray
-from orchestrator.control.link import Link
+from ranloop.agents.protocol.arrays import WireArray, unpack
+from ranloop.agents.protocol.messages import Report
+from ranloop.base.arrays import AnyArray
+from ranloop.orchestrator.control.link import Link
 
 
 class Ring:
@@ -70,9 +70,9 @@ def gather(period: Period, links: list[Link], name: str) -> AnyArray | None:
             continue
         part = unpack(entry.observations[name])
         if whole is None and len(part) == link.cells:
-            whole = np.zeros((links[-1].seat.cells.stop, *part.shape[1:]), part.dtype)
-        if whole is not None and whole[link.seat.cells].shape == part.shape and whole.dtype == part.dtype:
-            whole[link.seat.cells] = part
+            whole = np.zeros((links[-1].spec.cells.stop, *part.shape[1:]), part.dtype)
+        if whole is not None and whole[link.spec.cells].shape == part.shape and whole.dtype == part.dtype:
+            whole[link.spec.cells] = part
         else:
             link.faults["malformed"] += 1
     return whole

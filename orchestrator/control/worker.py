@@ -7,11 +7,11 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from hw.errors import InputError, RunError
-from hw.host import die_with_parent
-from orchestrator.control.attempt import attempt, describe
-from orchestrator.controllers.interface import Controller
-from orchestrator.launch.child import Channel, parent_channel
+from ranloop.base.errors import InputError, RunError
+from ranloop.hw.host import die_with_parent
+from ranloop.orchestrator.child import Channel, parent_channel
+from ranloop.orchestrator.control.attempt import attempt, describe
+from ranloop.orchestrator.controllers.interface import Controller
 
 
 def _messages(channel: Channel) -> Iterator[Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hw.arrays import AnyArray, BoolArray, FloatArray
+from ranloop.base.arrays import AnyArray, BoolArray, FloatArray
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +22,7 @@ class Network:
     positions_m: FloatArray  # [cell, 2]
     azimuths_deg: FloatArray  # [cell], anticlockwise from the x axis; NaN for an omnidirectional antenna
     seed: int
+    slot_s: float = 0.001  # the length of a TTI
 
     @property
     def cells(self) -> int:
@@ -76,7 +77,8 @@ class Controller(ABC):
     deadline_s: float | None = None  # from the closing report to the plan's arrival; one period if None
     observes: tuple[str, ...] = ()
     plans: tuple[str, ...] = ("masks",)
-    patience_s: float = 10.0  # a `decide` that runs this far past its deadline has hung, and is restarted
+    hang_timeout_s: float = 10.0  # a `decide` that runs this far past its deadline has hung, and is restarted
+    patience_s: float = 10.0  # another name for hang_timeout_s
     inline: bool = False  # decide in the orchestrator itself, sparing two process switches: for microseconds only
     emulation: Mapping[str, Any] | None = None  # settings for the emulator's feature of this name, if it needs one
     labels: Mapping[str, str] = {}  # shown with its results, as they stand after `prepare`: `method`, `sampler`

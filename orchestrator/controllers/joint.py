@@ -8,19 +8,19 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from agents.protocol.joint import OBSERVATIONS, PLAN, TRIPLET
-from hw.annealers import calls
-from hw.annealers.errors import LateAnswerError
-from hw.annealers.metrics import mean_metrics
-from hw.annealers.registry import make_sampler
-from hw.arrays import FloatArray, IntArray
-from orchestrator.config.sections.samplers import sampler_settings
-from orchestrator.controllers.interface import Controller, Decision, Observation
-from orchestrator.solvers.joint.choices import QuboSettings
-from orchestrator.solvers.joint.precoding import greedy
-from orchestrator.solvers.joint.problem import JointAnswer, JointProblem, loss_percent
-from orchestrator.solvers.joint.triplets import Candidates, assigned, fair_weights, find_candidates, lay_out
-from orchestrator.testbed import Testbed
+from ranloop.agents.protocol.joint import OBSERVATIONS, PLAN, TRIPLET
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.hw.annealers import calls
+from ranloop.hw.annealers.errors import LateAnswerError
+from ranloop.hw.annealers.metrics import mean_metrics
+from ranloop.hw.annealers.registry import make_sampler
+from ranloop.orchestrator.config.sampler_settings import sampler_settings
+from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation
+from ranloop.orchestrator.solvers.joint.choices import QuboSettings
+from ranloop.orchestrator.solvers.joint.precoding import greedy
+from ranloop.orchestrator.solvers.joint.problem import JointAnswer, JointProblem, loss_percent
+from ranloop.orchestrator.solvers.joint.triplets import Candidates, assigned, fair_weights, find_candidates, lay_out
+from ranloop.orchestrator.testbed import Testbed
 
 _SOLVING_SHARE = 0.9  # of the budget; the rest is for the beams
 _PLAN_LEAVES_S = 0.001
@@ -41,11 +41,11 @@ class JointController(Controller):
             "fairness_ttis": settings.fairness_ttis,
         }
         self.labels = {"method": settings.method, "weights": settings.weights, "period": f"{self.period_ttis} TTIs"}
-        self._seed, self._users = config.seed, min(settings.most_users, TRIPLET * config.emulated.ues_per_cell)
+        self._seed, self._users = config.seed, min(settings.most_users, TRIPLET * config.ues_per_cell)
         self._sampler_settings = sampler_settings(config)
 
     def prepare(self) -> None:
-        from orchestrator.solvers.joint.methods import ready_search
+        from ranloop.orchestrator.solvers.joint.methods import ready_search
 
         self._search, self._exact = ready_search(self._settings.method), ready_search("exact")
         self._reduce = self._prepare_annealer() if self._settings.method == "qubo" else None
@@ -53,8 +53,8 @@ class JointController(Controller):
         self._verdict: Future[dict[str, float]] = self._judge.submit(dict)
 
     def _prepare_annealer(self) -> Callable[..., tuple[JointAnswer, dict[str, float]]]:
-        from orchestrator.solvers.joint.formulations import variable_count
-        from orchestrator.solvers.joint.qubo import Feedback, reduce_and_search
+        from ranloop.orchestrator.solvers.joint.formulations import variable_count
+        from ranloop.orchestrator.solvers.joint.qubo import Feedback, reduce_and_search
 
         settings = self._settings
         self._sampler = make_sampler(settings.sampler, self._sampler_settings)

@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hw.annealers import calls
-from hw.annealers.registry import Sampler, make_sampler
-from hw.arrays import BoolArray, IntArray
-from orchestrator.config.rules import cluster_indices
-from orchestrator.config.schema import Scheduler
-from orchestrator.config.sections.samplers import sampler_settings
-from orchestrator.controllers.demand import Demand
-from orchestrator.controllers.interface import Controller, Decision, Observation
-from orchestrator.solvers.masks.problem import churn
-from orchestrator.testbed import Testbed
+from ranloop.base.arrays import BoolArray, IntArray
+from ranloop.hw.annealers import calls
+from ranloop.hw.annealers.registry import Sampler, make_sampler
+from ranloop.orchestrator.config.rules.scheduler import cluster_indices
+from ranloop.orchestrator.config.sampler_settings import sampler_settings
+from ranloop.orchestrator.config.sections.scheduler import Scheduler
+from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation
+from ranloop.orchestrator.controllers.sizing import MaskSizer
+from ranloop.orchestrator.solvers.masks.problem import churn
+from ranloop.orchestrator.testbed import Testbed
 
 # The solver stops at this share of its budget, since it looks at the clock only now and then.
 _SOLVING_SHARE = 0.7
@@ -56,7 +56,7 @@ class Reuse(FixedMasks):
     """Each cell has a fixed part of the band."""
 
     def __init__(self, testbed: Testbed) -> None:
-        from orchestrator.solvers.masks.reuse import reuse_masks
+        from ranloop.orchestrator.solvers.masks.reuse import reuse_masks
 
         super().__init__(testbed)
         masks = reuse_masks(testbed.interference, self.rbs, self.settings.reuse_factor, group_rbs=self.group_rbs)
@@ -69,7 +69,7 @@ class FractionalReuse(FixedMasks):
     plans = ("masks", "edge")
 
     def __init__(self, testbed: Testbed) -> None:
-        from orchestrator.solvers.masks.reuse import ffr_masks
+        from ranloop.orchestrator.solvers.masks.reuse import ffr_masks
 
         super().__init__(testbed)
         ffr = ffr_masks(testbed.interference, self.rbs, self.settings.reuse_factor, group_rbs=self.group_rbs)
@@ -84,13 +84,13 @@ class SizedMasks(MaskController):
         super().__init__(testbed)
         settings = self.settings
         self.inline = settings.inline
-        self._demand = Demand(self.cells, self.rbs, settings.headroom, settings.floor_rbs, settings.release_periods)
+        self._sizer = MaskSizer(self.cells, self.rbs, settings.headroom, settings.floor_rbs, settings.release_periods)
 
     def sizes(self, observation: Observation) -> IntArray:
-        return self._demand.grant(observation.request_rbs, observation.used_rbs, observation.present)
+        return self._sizer.grant(observation.request_rbs, observation.used_rbs, observation.present)
 
 
-class Scattered(SizedMasks):
+class RandomMasks(SizedMasks):
     """Each cell draws its RBs at random, every period."""
 
     _last: BoolArray | None = None
@@ -119,7 +119,7 @@ class Coordinated(SizedMasks):
         self._decided = False
 
     def prepare(self) -> None:
-        from orchestrator.solvers.masks.network import MaskPlanner
+        from ranloop.orchestrator.solvers.masks.network import MaskPlanner
 
         settings = self.settings
         self.labels = {"method": settings.method}
@@ -159,7 +159,7 @@ def mask_controller(testbed: Testbed) -> MaskController:
     policies: dict[str, Callable[[Testbed], MaskController]] = {
         "coordinated": Coordinated,
         "first_fit": FirstFit,
-        "random": Scattered,
+        "random": RandomMasks,
         "reuse": Reuse,
         "ffr": FractionalReuse,
     }

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from agents.protocol.power import OBSERVATIONS, PLAN
-from hw.arrays import AnyArray, BoolArray, FloatArray, IntArray
-from hw.radio.lte import RB_HZ
-from orchestrator.controllers.interface import Controller, Decision, Observation
-from orchestrator.controllers.masks import Reuse
-from orchestrator.controllers.rates import OfferedRates
-from orchestrator.solvers.power.faults import users_at_fault
-from orchestrator.solvers.power.methods import Choices, Method, solve_power, warm_up
-from orchestrator.solvers.power.pieces import TABLE, fitted
-from orchestrator.solvers.power.problem import PowerPlan, PowerProblem, associate, own, power_problem
-from orchestrator.solvers.power.search import Effort, improve
-from orchestrator.testbed import Testbed
+from ranloop.agents.protocol.power import OBSERVATIONS, PLAN
+from ranloop.base.arrays import AnyArray, BoolArray, FloatArray, IntArray
+from ranloop.hw.radio.lte import RB_HZ
+from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation
+from ranloop.orchestrator.controllers.masks import Reuse
+from ranloop.orchestrator.controllers.rates import OfferedRates
+from ranloop.orchestrator.solvers.power.faults import users_at_fault
+from ranloop.orchestrator.solvers.power.methods import Choices, Method, solve_power, warm_up
+from ranloop.orchestrator.solvers.power.pieces import TABLE, fitted
+from ranloop.orchestrator.solvers.power.problem import PowerPlan, PowerProblem, associate, own, power_problem
+from ranloop.orchestrator.solvers.power.search import Effort, improve
+from ranloop.orchestrator.testbed import Testbed
 
 _METHODS: dict[str, Method] = {"fixed_point": "strongest_gain", "gp": "gp", "equal_share": "equal_share"}
 _SEARCHING_SHARE = 0.5  # of the budget
@@ -33,12 +33,12 @@ class PowerPlanner(Controller):
         self.period_ttis, self.deadline_s = settings.period_ttis, settings.deadline
         self._association = "home" if settings.method == "full_power" else settings.association
         guests = 0 if self._association == "home" else settings.guests
-        self.emulation = {"guests": guests, "fall_ttis": round(1000 * settings.fall_time)}
+        self.emulation = {"guests": guests, "fall_ttis": config.ttis_in(settings.fall_time)}
         self.labels = {"method": settings.method, "association": self._association}
         self._nominal_w = np.array([10 ** (each.power.tx_dbm / 10 - 3) / config.radio.rbs for each in testbed.stations])
         self._rbs, self._overlap = _band(testbed)
-        self._homes = self._serving = self._searched = np.repeat(np.arange(cells), config.emulated.ues_per_cell)
-        self._rates = OfferedRates(cells, config.emulated.ues_per_cell, settings.smoothing)
+        self._homes = self._serving = self._searched = np.repeat(np.arange(cells), config.ues_per_cell)
+        self._rates = OfferedRates(cells, config.ues_per_cell, settings.smoothing, config.slot_s)
         self._latest: dict[str, AnyArray] = {}
 
     def prepare(self) -> None:

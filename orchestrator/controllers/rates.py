@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
 
 _CLEAR_RISE = 1.3
 
 
 class OfferedRates:
-    def __init__(self, cells: int, ues: int, smoothing_s: float) -> None:
-        self._smoothing_s = smoothing_s
+    def __init__(self, cells: int, ues: int, smoothing_s: float, slot_s: float) -> None:
+        self._smoothing_s, self._ttis_per_s = smoothing_s, 1 / slot_s
         self._bits = np.zeros((cells, ues), np.int64)
         self._tti = np.zeros(cells, np.int64)
         self._rates_bps = np.zeros((cells, ues))
@@ -23,7 +23,7 @@ class OfferedRates:
     def update(self, tti: int, offered_bits: IntArray, present: BoolArray) -> FloatArray:
         """[cell, ue], in bits a second. A cell that did not report keeps its rates."""
         for cell in np.flatnonzero(present & (tti > self._tti)):
-            elapsed_s, rates_bps = (tti - self._tti[cell]) / 1000, self._rates_bps[cell]
+            elapsed_s, rates_bps = (tti - self._tti[cell]) / self._ttis_per_s, self._rates_bps[cell]
             # An agent that was started again counts from nothing.
             restarted = (offered_bits[cell] < self._bits[cell]).any()
             latest_bps = (offered_bits[cell] - (0 if restarted else self._bits[cell])) / elapsed_s

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hw.radio.aerial import polygon_m
-from orchestrator.config.sections.samplers import sampler_settings
-from orchestrator.controllers.interface import Controller, Decision, Observation
-from orchestrator.testbed import Testbed
+from ranloop.hw.radio.aerial import polygon_m
+from ranloop.orchestrator.config.sampler_settings import sampler_settings
+from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation
+from ranloop.orchestrator.testbed import Testbed
 
 _SOLVING_SHARE = 0.7
 
@@ -35,7 +35,7 @@ class AerialCells(Controller):
         }
 
     def prepare(self) -> None:
-        from orchestrator.solvers.uav.methods import UavSolver
+        from ranloop.orchestrator.solvers.uav.methods import UavSolver
 
         settings = self._settings
         self._solver = UavSolver(settings.method, settings.sampler, self._sampler_settings, self._seed)
@@ -44,7 +44,7 @@ class AerialCells(Controller):
         self.labels = self._solver.labels
 
     def decide(self, observation: Observation) -> Decision:
-        from orchestrator.solvers.uav.problem import UavProblem
+        from ranloop.orchestrator.solvers.uav.problem import UavProblem
 
         if not observation.arrays.keys() >= set(self.observes):
             return Decision({})

@@ -3,12 +3,12 @@
 import msgspec
 import numpy as np
 
-from agents.emulated.uplink.settings import Settings
-from hw.arrays import AnyArray
-from hw.radio.lte import RB_HZ
-from orchestrator.controllers.interface import Controller, Decision, Observation
-from orchestrator.solvers.uplink.problem import BINDINGS, Terms
-from orchestrator.testbed import Testbed
+from ranloop.agents.emulated.uplink.settings import Settings
+from ranloop.base.arrays import AnyArray
+from ranloop.hw.radio.lte import RB_HZ
+from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation
+from ranloop.orchestrator.solvers.uplink.problem import BINDINGS, Terms
+from ranloop.orchestrator.testbed import Testbed
 
 
 class UplinkController(Controller):
@@ -28,7 +28,7 @@ class UplinkController(Controller):
             section.rate_model, section.trim, section.contiguous, section.margin_db,
         )  # fmt: skip
         derived = {
-            "rbs": section.band_rbs(testbed.config),
+            "rbs": testbed.config.uplink_rbs,
             "take_turns": section.policy == "proportional_fair",
             "min_bits": self._terms.min_bits,
             "circuit_power_w": self._terms.circuit_power_w,
@@ -36,7 +36,7 @@ class UplinkController(Controller):
         self.emulation = msgspec.to_builtins(msgspec.convert(section.model_dump() | derived, Settings))
 
     def prepare(self) -> None:
-        from orchestrator.solvers.uplink import methods
+        from ranloop.orchestrator.solvers.uplink import methods
 
         methods.compile_kernels()
         self._solve, self._adapt = methods.METHODS[self._method], methods.adapt

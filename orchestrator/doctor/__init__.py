@@ -1,1 +1,1 @@
-"""Checks of a lab before a run, each with its mend."""
+"""Checks of a lab before a run, each with its fix."""

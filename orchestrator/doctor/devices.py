@@ -8,7 +8,7 @@ from pathlib import Path
 
 from serial.tools import list_ports
 
-from orchestrator.doctor.finding import Finding
+from ranloop.orchestrator.doctor.finding import Finding
 
 # USB vendor and product, as in UHD's udev rules.
 _USRPS = {
@@ -36,11 +36,11 @@ def check_uhd(root: Path = Path("/")) -> Iterator[Finding]:
         node = root / "dev/bus/usb" / _read(device / "busnum").zfill(3) / _read(device / "devnum").zfill(3)
         speed_mbps = float(_read(device / "speed") or 0)
         if not os.access(node, os.R_OK | os.W_OK):
-            mend = "install UHD's udev rules (uhd-usrp.rules), and plug it in again"
-            yield Finding("warn", "UHD", f"{model}: this user may not open {node}", mend)
+            fix = "install UHD's udev rules (uhd-usrp.rules), and plug it in again"
+            yield Finding("warn", "UHD", f"{model}: this user may not open {node}", fix)
         elif speed_mbps < _USB_3_MBPS:
-            mend = "a B2xx shows that until its firmware is loaded; if it stays, use a USB 3 port and cable"
-            yield Finding("warn", "UHD", f"{model} is linked at {speed_mbps:g} Mbit/s", mend)
+            fix = "a B2xx shows that until its firmware is loaded; if it stays, use a USB 3 port and cable"
+            yield Finding("warn", "UHD", f"{model} is linked at {speed_mbps:g} Mbit/s", fix)
         else:
             yield Finding("ok", "UHD", f"{model} on USB 3")
 
@@ -56,11 +56,11 @@ def check_serial_ports(needed: Sequence[str]) -> Iterator[Finding]:
         except OSError:
             is_port = False
         if not is_port:
-            mend = f"plug it in, or name another; this machine has {', '.join(present) or 'none'}"
-            yield Finding("fail", "serial ports", f"there is no port {port}", mend)
+            fix = f"plug it in, or name another; this machine has {', '.join(present) or 'none'}"
+            yield Finding("fail", "serial ports", f"there is no port {port}", fix)
         elif not os.access(port, os.R_OK | os.W_OK):
-            mend = "run `sudo usermod -aG dialout $USER`, and log in again"
-            yield Finding("fail", "serial ports", f"this user may not open {port}", mend)
+            fix = "run `sudo usermod -aG dialout $USER`, and log in again"
+            yield Finding("fail", "serial ports", f"this user may not open {port}", fix)
         else:
             yield Finding("ok", "serial ports", f"{port} can be opened")
 

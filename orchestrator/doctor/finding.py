@@ -11,10 +11,10 @@ class Finding(Struct, frozen=True):
     level: Level
     topic: str
     text: str
-    mend: str = ""
+    fix: str = ""
 
 
 def failure(topic: str, error: Exception, level: Level = "fail") -> Finding:
-    """ranloop's errors give the cause and then, after a semicolon, the mend."""
-    cause, _, mend = str(error).partition("; ")
-    return Finding(level, topic, cause, mend)
+    """ranloop's errors give the cause and then, after a semicolon, the fix."""
+    cause, _, fix = str(error).partition("; ")
+    return Finding(level, topic, cause, fix)

@@ -11,15 +11,15 @@ from time import monotonic, sleep
 import zmq
 from msgspec import Struct
 
-from agents.connection import Connection
-from agents.metering import open_meter
-from agents.protocol.keys import KeyFolder
-from agents.protocol.messages import VERSION, MeterSetup
-from hw.errors import InputError
-from hw.meters.meter import MeterError
-from hw.meters.poller import first_reading_w
-from orchestrator.doctor import devices, timing
-from orchestrator.doctor.finding import Finding, failure
+from ranloop.agents.connection import Connection
+from ranloop.agents.metering import open_meter
+from ranloop.agents.protocol.keys import KeyFolder
+from ranloop.agents.protocol.messages import VERSION, MeterSetup
+from ranloop.base.errors import InputError
+from ranloop.hw.meters.meter import MeterError
+from ranloop.hw.meters.poller import first_reading_w
+from ranloop.orchestrator.doctor import devices, timing
+from ranloop.orchestrator.doctor.finding import Finding, failure
 
 _REACH_TIMEOUT_S = 5.0
 
@@ -65,8 +65,8 @@ def _check_reach(url: str, orchestrator_key: str | None, keys: Path | None) -> F
                 sleep(0.02)
     except InputError as error:
         return failure("reachability", error)
-    mend = "see that control.advertise is this machine's address from there, and that no firewall closes the port"
-    return Finding("fail", "reachability", f"it does not reach {url} in {_REACH_TIMEOUT_S:g} s", mend)
+    fix = "see that control.advertise is this machine's address from there, and that no firewall closes the port"
+    return Finding("fail", "reachability", f"it does not reach {url} in {_REACH_TIMEOUT_S:g} s", fix)
 
 
 def _check_meter(setup: MeterSetup) -> Finding:

@@ -5,12 +5,12 @@ from urllib.parse import urlencode
 
 import urllib3
 
-from hw.annealers.settings import LeapSettings
-from hw.errors import InputError
-from orchestrator.config.schema import Influx
-from orchestrator.config.sections.samplers import Leap
-from orchestrator.doctor.finding import Finding, failure
-from orchestrator.telemetry.influx.credentials import is_password, read_token
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.settings import LeapSettings
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.config.sections.samplers import Leap
+from ranloop.orchestrator.doctor.finding import Finding, failure
+from ranloop.orchestrator.telemetry.influx.credentials import is_password, read_token
 
 _TIMEOUT_S = 5
 
@@ -36,8 +36,8 @@ def check_influx(influx: Influx | None) -> Finding:
         with urllib3.PoolManager(headers=headers, retries=False, timeout=_TIMEOUT_S) as pool:
             answer = pool.request("POST", f"{influx.url}/{route}", body=b"", redirect=False)
     except urllib3.exceptions.HTTPError:
-        mend = "start it, or mend influx.url. A run goes on without it, and `ranloop export` catches up"
-        return Finding("warn", "InfluxDB", f"{influx.url} does not answer", mend)
+        fix = "start it, or fix influx.url. A run goes on without it, and `ranloop export` catches up"
+        return Finding("warn", "InfluxDB", f"{influx.url} does not answer", fix)
 
     said = answer.data.lower()
     # 2.x and 3.x complain of the empty body, once the token and the bucket have passed.
@@ -46,14 +46,14 @@ def check_influx(influx: Influx | None) -> Finding:
     if answer.status == 404 and b"database not found" in said and influx.bucket is None:
         return Finding("ok", "InfluxDB", f"{influx.url} answers; a run will try to create {target}")
     if answer.status in (401, 403):
-        mend = f"put a token, or user:password, that may write there in {influx.token_file or f'${influx.token_env}'}"
+        fix = f"put a token, or user:password, that may write there in {influx.token_file or f'${influx.token_env}'}"
     else:
-        mend = "check influx.url; InfluxDB 1.x needs influx.database, and later ones influx.bucket and influx.org"
-    return Finding("fail", "InfluxDB", f"{influx.url} answers {answer.status} to a write to {target}", mend)
+        fix = "check influx.url; InfluxDB 1.x needs influx.database, and later ones influx.bucket and influx.org"
+    return Finding("fail", "InfluxDB", f"{influx.url} answers {answer.status} to a write to {target}", fix)
 
 
 def check_dwave(leap: Leap, needed: bool) -> Finding:
-    from hw.annealers.dwave.credentials import SET_TOKEN, has_token
+    from ranloop.hw.annealers.dwave.credentials import SET_TOKEN, has_token
 
     try:
         if has_token(LeapSettings(leap.profile, leap.config_file)):

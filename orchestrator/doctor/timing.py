@@ -7,20 +7,19 @@ import threading
 from pathlib import Path
 from time import monotonic_ns
 
-from hw.host import sharpen_timers
-from hw.radio.lte import TTI_NS
-from orchestrator.doctor.finding import Finding
+from ranloop.hw.host import sharpen_timers
+from ranloop.orchestrator.doctor.finding import Finding
 
-_WAKE_UPS = 1000
+_WAKE_UPS, _INTERVAL_NS = 1000, 1_000_000
 _GOOD_P99_US = 250  # a quarter of a TTI
 
 
 def wake_up_lateness_us() -> list[float]:
-    """Sleeps as an agent does, to absolute deadlines a TTI apart."""
+    """Sleeps as an agent does, to absolute deadlines 1 ms apart."""
     sharpen_timers()
     start_ns, lateness_us = monotonic_ns(), []
     for tti in range(1, _WAKE_UPS + 1):
-        due_ns = start_ns + tti * TTI_NS
+        due_ns = start_ns + tti * _INTERVAL_NS
         select.select((), (), (), max(0, due_ns - monotonic_ns()) / 1e9)
         lateness_us.append((monotonic_ns() - due_ns) / 1000)
     return lateness_us

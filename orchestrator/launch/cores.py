@@ -4,23 +4,23 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from hw.errors import InputError
-from hw.host import check_cores, pin_cores
-from orchestrator.testbed import Seat
+from ranloop.base.errors import InputError
+from ranloop.hw.host import check_cores, pin_cores
+from ranloop.orchestrator.radios.group import AgentSpec
 
 
 class Cores:
-    def __init__(self, given: Mapping[str, list[int]], controllers: Sequence[str], seats: Sequence[Seat]) -> None:
+    def __init__(self, given: Mapping[str, list[int]], controllers: Sequence[str], specs: Sequence[AgentSpec]) -> None:
         """`controllers` are those with a process of their own."""
         here = ["orchestrator", "recorder", *controllers]
-        names = [*here, *(seat.name for seat in seats)]
+        names = [*here, *(spec.name for spec in specs)]
         for name, cores in given.items():
             if name not in names:
                 raise InputError(f"control.cores: this testbed has no process {name}; it has {', '.join(names)}")
             if name in here:
                 check_cores(cores, f"control.cores.{name}")
         self._given = given
-        self._inheritors = {*here, *(seat.name for seat in seats if seat.launch and seat.host is None)}
+        self._inheritors = {*here, *(spec.name for spec in specs if spec.launch and spec.host is None)}
         self._unpinned = sorted(os.sched_getaffinity(0)) if "orchestrator" in given else []
 
     def of(self, name: str) -> tuple[int, ...]:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from agents.protocol.keys import KeyFolder, parse_public, public_text
-from hw.errors import InputError, RunError
-from orchestrator.config.schema import Config
-from orchestrator.launch.ssh import ask_host
+from ranloop.agents.protocol.keys import KeyFolder, parse_public, public_text
+from ranloop.base.errors import InputError, RunError
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.launch.ssh import ask_host
 
 
 def enrol_hosts(config: Config) -> Iterator[str]:

@@ -7,19 +7,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from agents.protocol.keys import KeyFolder, public_text
-from hw.errors import InputError
-from orchestrator.config.schema import Config
-from orchestrator.config.sections.lab import Lab
-from orchestrator.control.gate import Admission, admission_from
-from orchestrator.launch.ssh import remote_command
-from orchestrator.testbed import Seat
+from ranloop.agents.protocol.keys import KeyFolder, public_text
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.config.sections.lab import Lab
+from ranloop.orchestrator.launch.ssh import remote_command
+from ranloop.orchestrator.radios.group import AgentSpec, Placement, RadioGroup
+from ranloop.orchestrator.transport.auth import Admission, admission_from
 
 
 class Inventory:
-    def __init__(self, config: Config, seats: Sequence[Seat]) -> None:
+    def __init__(self, config: Config, specs: Sequence[AgentSpec]) -> None:
         self.config = config
-        self.seats = [_placed(seat, config.lab) for seat in seats]
+        self.specs = [_placed(spec, config.lab) for spec in specs]
 
     @cached_property
     def admission(self) -> Admission | None:
@@ -45,22 +45,26 @@ class Inventory:
         here = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(bound, bound)
         return f"tcp://{here if host is None else self._address(host)}:{port}"
 
-    def command(self, seat: Seat, bound_url: str) -> list[str]:
-        """Starts the seat's agent, which ends when the command's standard input closes."""
-        arguments = [*self._arguments(seat, bound_url), "--lifeline"]
-        if seat.host is not None:
-            return remote_command(self.config.lab, seat.host, arguments)
-        # -P keeps a user's own `agents` or `hw` folder in the working directory from shadowing ours.
+    def placement(self, group: RadioGroup) -> Placement:
+        control, own = self.config.control, [spec for spec in self.specs if spec.key == group.key]
+        return Placement(own, self.url_from, control.air_bind, control.curve, self.config.lab.air == "network")
+
+    def command(self, spec: AgentSpec, bound_url: str) -> list[str]:
+        """Starts the agent, which ends when the command's standard input closes."""
+        arguments = [*self._arguments(spec, bound_url), "--lifeline"]
+        if spec.host is not None:
+            return remote_command(self.config.lab, spec.host, arguments)
+        # -P keeps a user's own random.py in the working directory from shadowing Python's.
         return [sys.executable, "-P", "-m", "ranloop", *arguments, *self._key_option(None)]
 
-    def invitation(self, seat: Seat, bound_url: str) -> str:
+    def invitation(self, spec: AgentSpec, bound_url: str) -> str:
         """What to type, for an agent that ranloop does not start."""
-        command = shlex.join(["ranloop", *self._arguments(seat, bound_url), *self._key_option(seat.host)])
-        return f"waiting for{f', on {seat.host}' if seat.host else ''}: {command}"
+        command = shlex.join(["ranloop", *self._arguments(spec, bound_url), *self._key_option(spec.host)])
+        return f"waiting for{f', on {spec.host}' if spec.host else ''}: {command}"
 
-    def _arguments(self, seat: Seat, bound_url: str) -> list[str]:
+    def _arguments(self, spec: AgentSpec, bound_url: str) -> list[str]:
         key = [f"--orchestrator-key={self.public_key}"] if self.public_key else []
-        return ["agent", f"--connect={self.url_from(seat.host, bound_url)}", f"--name={seat.name}", *key]
+        return ["agent", f"--connect={self.url_from(spec.host, bound_url)}", f"--name={spec.name}", *key]
 
     def _key_option(self, host: str | None) -> list[str]:
         folder = self.config.control.key_folder if host is None else self.config.lab.hosts[host].keys
@@ -72,12 +76,12 @@ class Inventory:
         return f"[{address}]" if ":" in address else address
 
 
-def _placed(seat: Seat, lab: Lab) -> Seat:
-    host = next((name for name, host in lab.hosts.items() if seat.name in host.agents), seat.host)
+def _placed(spec: AgentSpec, lab: Lab) -> AgentSpec:
+    host = next((name for name, host in lab.hosts.items() if spec.name in host.agents), spec.host)
     if host is None:
-        return seat
-    if seat.host not in (None, host):
-        raise InputError(f"lab.hosts.{host}.agents: {seat.name} has the host {seat.host} already; keep one")
+        return spec
+    if spec.host not in (None, host):
+        raise InputError(f"lab.hosts.{host}.agents: {spec.name} has the host {spec.host} already; keep one")
     if host not in lab.hosts:
-        raise InputError(f"{seat.name} is to run on {host}, which is not in lab.hosts; add it there")
-    return replace(seat, host=host, launch=seat.launch and lab.hosts[host].launch == "ssh")
+        raise InputError(f"{spec.name} is to run on {host}, which is not in lab.hosts; add it there")
+    return replace(spec, host=host, launch=spec.launch and lab.hosts[host].launch == "ssh")

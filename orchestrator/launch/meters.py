@@ -3,27 +3,29 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from agents.protocol.messages import MeterSetup
-from hw.errors import InputError
-from hw.meters.scpi import Instrument
-from hw.radio.layout import Station
-from orchestrator.config.schema import Config
-from orchestrator.config.sections.lab import Meter
-from orchestrator.config.wording import listed
-from orchestrator.testbed import Seat
+from ranloop.agents.protocol.messages import MeterSetup
+from ranloop.base.errors import InputError
+from ranloop.base.message_text import listed
+from ranloop.hw.meters.scpi import Instrument
+from ranloop.hw.radio.layout import Station
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.config.sections.lab import Meter
+from ranloop.orchestrator.radios.group import AgentSpec
 
 
-def meter_setups(config: Config, seats: Sequence[Seat], stations: Sequence[Station]) -> dict[str, list[MeterSetup]]:
+def meter_setups(
+    config: Config, specs: Sequence[AgentSpec], stations: Sequence[Station]
+) -> dict[str, list[MeterSetup]]:
     """By agent. The cells that one meter covers get equal shares; each host's RAPL is a meter of its own."""
     named: dict[str, set[int]] = defaultdict(set)
     host_of: dict[int, str | None] = {}
-    for seat in seats:
-        for cell in range(seat.cells.start, seat.cells.stop):
-            host_of[cell] = seat.host
-            for name in filter(None, (seat.host, seat.name, stations[cell].name)):
+    for spec in specs:
+        for cell in range(spec.cells.start, spec.cells.stop):
+            host_of[cell] = spec.host
+            for name in filter(None, (spec.host, spec.name, stations[cell].name)):
                 named[name].add(cell)
 
-    setups: dict[str, list[MeterSetup]] = {seat.name: [] for seat in seats}
+    setups: dict[str, list[MeterSetup]] = {spec.name: [] for spec in specs}
     read_by: dict[tuple[str, str | None], str] = {}
     for index, meter in enumerate(config.lab.meters):
         place = f"lab.meters[{index}]"
@@ -36,17 +38,17 @@ def meter_setups(config: Config, seats: Sequence[Seat], stations: Sequence[Stati
         for each in set(device.values()):
             if meter.kind == "rapl" and read_by.setdefault(each, place) != place:
                 raise InputError(f"{place}: {read_by[each]} counts that host's RAPL already; make them one entry")
-        readers = [seat for seat in seats if not cells.isdisjoint(range(seat.cells.start, seat.cells.stop))]
+        readers = [spec for spec in specs if not cells.isdisjoint(range(spec.cells.start, spec.cells.stop))]
         if meter.kind == "scpi" and not on_network and len(readers) > 1:
             raise InputError(
                 f"{place}: only one agent can open {meter.resource}, but it covers cells of "
-                f"{listed([seat.name for seat in readers])}; name one of them in `covers`"
+                f"{listed([spec.name for spec in readers])}; name one of them in `covers`"
             )
         sharers = Counter(device.values())
-        for seat in readers:
-            own = range(seat.cells.start, seat.cells.stop)
+        for spec in readers:
+            own = range(spec.cells.start, spec.cells.stop)
             shares = tuple(1 / sharers[device[cell]] if cell in cells else 0.0 for cell in own)
-            setups[seat.name].append(MeterSetup(place, meter.interval, shares, meter.powercap, _instrument(meter)))
+            setups[spec.name].append(MeterSetup(place, meter.interval, shares, meter.powercap, _instrument(meter)))
     return setups
 
 

@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from hw.errors import RunError
-from orchestrator.launch.child import child_environment
-from orchestrator.telemetry.journal import Journal
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.child import child_environment
+from ranloop.orchestrator.telemetry.journal import Journal
 
 _RESTART_PAUSE_S = 1.0
 _EXIT_GRACE_S = 3.0

@@ -5,8 +5,8 @@ import shutil
 import subprocess
 from collections.abc import Sequence
 
-from hw.errors import InputError, RunError
-from orchestrator.config.sections.lab import Lab
+from ranloop.base.errors import InputError, RunError
+from ranloop.orchestrator.config.sections.lab import Lab
 
 _OPTIONS = (
     "BatchMode=yes",  # a prompt would hang a run, unseen
@@ -48,12 +48,12 @@ def ask_host(lab: Lab, name: str, arguments: Sequence[str], request: bytes = b""
     except subprocess.TimeoutExpired:
         raise RunError(f"{place}: no answer in {_TIMEOUT_S} s; see what keeps that host busy") from None
     if done.returncode:
-        mend = _mend(lab, name, done.returncode)
-        raise RunError(f"{place}: {_last_line(done.stderr)}" + (f"; {mend}" if mend else ""))
+        fix = _fix(lab, name, done.returncode)
+        raise RunError(f"{place}: {_last_line(done.stderr)}" + (f"; {fix}" if fix else ""))
     return _last_line(done.stdout)
 
 
-def _mend(lab: Lab, name: str, exit_code: int) -> str | None:
+def _fix(lab: Lab, name: str, exit_code: int) -> str | None:
     if exit_code == _SSH_FAILED:
         return f"see that `ssh {lab.hosts[name].ssh or name}` logs in without a question"
     if exit_code == _NOT_FOUND:

@@ -7,9 +7,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from orchestrator.report.interval import Estimate, estimate
-from orchestrator.telemetry.saved import read_settings, read_summary
-from orchestrator.telemetry.summary import Summary
+from ranloop.orchestrator.report.interval import Estimate, estimate
+from ranloop.orchestrator.telemetry.saved import read_settings, read_summary
+from ranloop.orchestrator.telemetry.summary import Summary
 
 # These say where results go and what they are called, and change none.
 _INCIDENTAL = ("seed", "influx", "control.bind", "title")

@@ -13,11 +13,22 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from orchestrator.report.comparison import Group
-from orchestrator.report.page import PALETTE, Figure, chart, colour, element, escape, folded, page, paragraph, table
-from orchestrator.telemetry.export import inert
-from orchestrator.telemetry.folder import write_file
-from orchestrator.telemetry.wording import printable
+from ranloop.orchestrator.report.comparison import Group
+from ranloop.orchestrator.report.page import (
+    PALETTE,
+    Figure,
+    chart,
+    colour,
+    element,
+    escape,
+    folded,
+    page,
+    paragraph,
+    table,
+)
+from ranloop.orchestrator.telemetry.export import inert
+from ranloop.orchestrator.telemetry.folder import write_file
+from ranloop.orchestrator.telemetry.summary_text import printable
 
 _INTERVALS = "Means over seeds, ± the half-width of Student's 95% interval where there are two or more."
 _MOST_COLUMNS = 5

@@ -8,9 +8,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
 
-from hw.errors import InputError
-from orchestrator.report.page import Html, content, page, paragraph
-from orchestrator.report.run.document import RunDocument
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.report.page import Html, content, page, paragraph
+from ranloop.orchestrator.report.run.document import RunDocument
 
 _MOST_CPU_SHARE = 0.1  # of a core, however many pages are open
 _LONGEST_REST_S = 10.0  # after the first look at a long run, which has all of its rows to read

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from hw.annealers.registry import Sampler
-from hw.annealers.settings import SamplerSettings
+from ranloop.hw.annealers.registry import Sampler
+from ranloop.hw.annealers.settings import SamplerSettings
 
 Line = TypeVar("Line")
 Answer = dict[str, Any]  # plain values, as JSON holds them

@@ -9,12 +9,12 @@ from typing import Any, Literal, Self, get_args, get_origin
 
 import msgspec
 
-from hw.annealers import calls
-from hw.annealers.registry import Sampler, check_sampler, make_sampler
-from hw.annealers.settings import SamplerSettings
-from hw.errors import InputError
-from orchestrator.solvers import KINDS
-from orchestrator.solvers.kind import Answer, Kind, SolveOptions
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers import calls
+from ranloop.hw.annealers.registry import Sampler, check_sampler, make_sampler
+from ranloop.hw.annealers.settings import SamplerSettings
+from ranloop.orchestrator.solvers import KINDS
+from ranloop.orchestrator.solvers.kind import Answer, Kind, SolveOptions
 
 _EXACT_INTEGERS = 2**53
 
@@ -29,7 +29,7 @@ class Solving:
         if kind not in KINDS:
             raise InputError(f"there is no kind of problem {kind!r}; choose from {', '.join(KINDS)}")
         _check_limit_and_seed(time_limit_s, seed)
-        self._kind: Kind[Any] = import_module(f"orchestrator.solvers.{kind}.lines").KIND
+        self._kind: Kind[Any] = import_module(f"ranloop.orchestrator.solvers.{kind}.json_io").KIND
         self._method = _choose_method(kind, self._kind, method, sampler)
         self._sampler = "neal" if sampler is None and self._method in self._kind.sampler_methods else sampler
         self._time_limit_s, self._seed, self._settings = float(time_limit_s), int(seed), settings

@@ -1,1 +1,1 @@
-"""Experiments that are more than one run."""
+"""The snapshot simulator: the steady state of a large network, with no time in it."""

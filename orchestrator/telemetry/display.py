@@ -7,17 +7,18 @@ from contextlib import suppress
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from orchestrator.telemetry.records import Briefing, Event
-from orchestrator.telemetry.store import ROUTINE_EVENTS
-from orchestrator.telemetry.wording import printable
+from ranloop.orchestrator.telemetry.records import Event, RecorderConfig
+from ranloop.orchestrator.telemetry.store import ROUTINE_EVENTS
+from ranloop.orchestrator.telemetry.summary_text import printable
 
 _LOG_EVERY_S = 5.0
 _RECENT_ROWS = 100
 
 
 class Display:
-    def __init__(self, briefing: Briefing) -> None:
-        self._briefing = briefing
+    def __init__(self, config: RecorderConfig) -> None:
+        self._slot_s = config.slot_ns / 1e9
+        self._config = config
         self._console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
         self._bar = Progress(
             BarColumn(bar_width=12),
@@ -25,9 +26,9 @@ class Display:
             console=self._console,
             auto_refresh=False,
             transient=True,
-            disable=not (briefing.show_progress and self._console.is_terminal),
+            disable=not (config.show_progress and self._console.is_terminal),
         )
-        self._task = self._bar.add_task("starting", total=briefing.ttis)
+        self._task = self._bar.add_task("starting", total=config.ttis)
         self._bar.start()
         self._ready: set[str] = set()
         self._logged_s = time.monotonic()
@@ -43,9 +44,9 @@ class Display:
 
     def update(self, store: sqlite3.Connection, totals: dict[str, dict[str, int]]) -> None:
         log_due = time.monotonic() - self._logged_s >= _LOG_EVERY_S
-        if not self._briefing.show_progress or (self._bar.disable and not log_due):
+        if not self._config.show_progress or (self._bar.disable and not log_due):
             return
-        tti = min(self._briefing.ttis, max((agent.get("ttis_reached", 0) for agent in totals.values()), default=0))
+        tti = min(self._config.ttis, max((agent.get("ttis_reached", 0) for agent in totals.values()), default=0))
         line = self._progress(store, tti) if tti else self._waiting()
         if self._bar.disable:
             self._logged_s = time.monotonic()
@@ -60,13 +61,13 @@ class Display:
                 self._bar.stop()
 
     def _waiting(self) -> str:
-        agents = len(self._briefing.seats)
+        agents = len(self._config.specs)
         return f"setting up: {len(self._ready)} of {agents} agents ready (a first run compiles its kernels)"
 
     def _progress(self, store: sqlite3.Connection, tti: int) -> str:
-        parts = [f"{tti / 1000:.1f}/{self._briefing.ttis / 1000:g} s"]
+        parts = [f"{tti * self._slot_s:.1f}/{self._config.ttis * self._slot_s:g} s"]
         recent = "SELECT {} FROM (SELECT * FROM {} ORDER BY id DESC LIMIT ?)"
-        cells = len(self._briefing.stations)
+        cells = len(self._config.stations)
         carried_mbps, power_w = store.execute(
             recent.format("avg(carried_mbps), avg(power_w)", "samples"), (5 * cells,)
         ).fetchone()

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from hw.errors import InputError, RunError
-from hw.extras import require_extra
-from orchestrator.telemetry.store import reading
+from ranloop.base.errors import InputError, RunError
+from ranloop.base.extras import require_extra
+from ranloop.orchestrator.telemetry.store import reading
 
 _ROW_GROUP = 65_536
 _FORMULA_STARTS = ("=", "+", "-", "@")

@@ -12,14 +12,14 @@ from typing import Any
 
 import zmq
 
-from agents.protocol.messages import Loop
-from hw.errors import InputError, RunError
-from hw.host import boot_id
-from orchestrator.config.loader import dump_config
-from orchestrator.config.schema import Influx
-from orchestrator.telemetry.store import create_store, open_store, write_facts
-from orchestrator.telemetry.summary import Summary, summarise
-from orchestrator.testbed import Testbed
+from ranloop.agents.protocol.messages import Loop
+from ranloop.base.errors import InputError, RunError
+from ranloop.hw.host import boot_id
+from ranloop.orchestrator.config.loader import dump_config
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.store import create_store, open_store, write_facts
+from ranloop.orchestrator.telemetry.summary import Summary, summarise
+from ranloop.orchestrator.testbed import Testbed
 
 _PACKAGES = (
     "ranloop",
@@ -57,18 +57,19 @@ def create_run_folder(folder: Path, run: str, testbed: Testbed, loops: tuple[Loo
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}; give --out another folder") from None
     cells = [
-        (cell, station.name, seat.name, seat.radio, station.x_m, station.y_m, station.azimuth_deg)
-        for seat in testbed.seats
-        for cell, station in enumerate(testbed.stations[seat.cells], seat.cells.start)
+        (cell, station.name, spec.name, spec.radio, station.x_m, station.y_m, station.azimuth_deg)
+        for spec in testbed.specs
+        for cell, station in enumerate(testbed.stations[spec.cells], spec.cells.start)
     ]
     facts = provenance | {
         "boot_id": boot_id(),
         "clock": config.clock,
         "policy": config.scheduler.policy,
+        "slot_ns": config.slot_ns,
         "rbs": config.radio.rbs,
         "period_ttis": {loop.name: loop.period_ttis for loop in loops},
         "deadline_us": {loop.name: loop.deadline_ns / 1000 for loop in loops},
-        "own_clock": [seat.name for seat in testbed.seats if not seat.paced],
+        "own_clock": [spec.name for spec in testbed.specs if not spec.paced],
     }
     with closing(create_store(folder)) as store, store:
         store.executemany("INSERT INTO cells VALUES (?, ?, ?, ?, ?, ?, ?)", cells)

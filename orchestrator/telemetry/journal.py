@@ -6,25 +6,27 @@ from typing import Any
 
 import msgspec
 
-from hw.errors import RunError
-from orchestrator.launch.child import Child
-from orchestrator.telemetry import locks
-from orchestrator.telemetry.records import Briefing, Event, Facts, Record, Started
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.child import Child
+from ranloop.orchestrator.telemetry import locks
+from ranloop.orchestrator.telemetry.records import Event, Facts, Record, RecorderConfig, Started
 
 _MOST_UNSENT_BYTES = 512 * 2**20
 _encode = msgspec.msgpack.Encoder().encode
 
 
 class Journal:
-    def __init__(self, briefing: Briefing, cores: tuple[int, ...]) -> None:
+    """Collects records for the recorder's process, and hands them over in batches."""
+
+    def __init__(self, config: RecorderConfig, cores: tuple[int, ...]) -> None:
         self._records: list[Record] = []
         self.add = self._records.append
-        self._lock = locks.hold(briefing.folder, locks.ORCHESTRATOR)
+        self._lock = locks.hold(config.folder, locks.ORCHESTRATOR)
         # Taken here, since this process may be killed before the recorder has even started up.
-        recorders_lock = locks.hold(briefing.folder, locks.RECORDER)
-        self._recorder = Child("orchestrator.telemetry.recorder", cores, recorders_lock)
+        recorders_lock = locks.hold(config.folder, locks.RECORDER)
+        self._recorder = Child("ranloop.orchestrator.telemetry.recorder", cores, recorders_lock)
         os.close(recorders_lock)
-        self._recorder.channel.send(briefing)
+        self._recorder.channel.send(config)
 
     def event(self, kind: str, subject: str, detail: str) -> None:
         self.add(Event(monotonic_ns(), kind, subject, detail))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from hdrh.histogram import HdrHistogram
 
-from hw.arrays import FloatArray, IntArray
+from ranloop.base.arrays import FloatArray, IntArray
 
 # What the orchestrator cannot see of the loop: both ways over the link, and the sockets' queues.
 _TRANSPORT = "max(0, loop_us - wait_us - coalesce(solve_us, 0) - send_us)"

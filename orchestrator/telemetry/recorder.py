@@ -8,14 +8,14 @@ from contextlib import ExitStack, closing
 
 import msgspec
 
-from hw.host import yield_to_everything
-from orchestrator.launch.air import remove_air_file
-from orchestrator.launch.child import inherited_descriptor, parent_channel
-from orchestrator.telemetry.display import Display
-from orchestrator.telemetry.ledger import Ledger
-from orchestrator.telemetry.records import Briefing, Event, Record
-from orchestrator.telemetry.resources import family_usage
-from orchestrator.telemetry.store import open_store, read_facts
+from ranloop.base.shared_memory import remove_shared_file
+from ranloop.hw.host import yield_to_everything
+from ranloop.orchestrator.child import inherited_descriptor, parent_channel
+from ranloop.orchestrator.telemetry.display import Display
+from ranloop.orchestrator.telemetry.records import Event, Record, RecorderConfig
+from ranloop.orchestrator.telemetry.resources import family_usage
+from ranloop.orchestrator.telemetry.row_builder import RowBuilder
+from ranloop.orchestrator.telemetry.store import open_store, read_facts
 
 _SAVE_EVERY_S = 0.25
 _SAVE_EVERY_ROWS = 1000  # or catching up after a slow disk would grow the heap for good
@@ -26,8 +26,8 @@ _decode = msgspec.msgpack.Decoder(list[Record]).decode
 
 
 class Recorder:
-    def __init__(self, briefing: Briefing, store: sqlite3.Connection, display: Display) -> None:
-        self._ledger = Ledger(briefing, store)
+    def __init__(self, config: RecorderConfig, store: sqlite3.Connection, display: Display) -> None:
+        self._row_builder = RowBuilder(config, store)
         self._store, self._display = store, display
         self._orchestrator_pid = os.getppid()
         self._saved_s = self._weighed_s = 0.0
@@ -35,70 +35,64 @@ class Recorder:
 
     def enter(self, records: list[Record]) -> None:
         for record in records:
-            self._ledger.enter(record)
+            self._row_builder.enter(record)
             os.sched_yield()
             if isinstance(record, Event):
                 self._display.event(record)
         if time.monotonic() - self._weighed_s >= _WEIGH_EVERY_S:
             self._weighed_s = time.monotonic()
-            self._ledger.enter_usage(time.monotonic_ns(), family_usage(self._orchestrator_pid))
-        unsaved_rows = sum(map(len, self._ledger.rows.values()))
+            self._row_builder.enter_usage(time.monotonic_ns(), family_usage(self._orchestrator_pid))
+        unsaved_rows = sum(map(len, self._row_builder.rows.values()))
         if time.monotonic() - self._saved_s >= _SAVE_EVERY_S or unsaved_rows >= _SAVE_EVERY_ROWS:
             self._save()
-            if self._ledger.backlog.size_bytes > _MOST_BACKLOG_BYTES:
+            if self._row_builder.backlog.size_bytes > _MOST_BACKLOG_BYTES:
                 raise SystemExit("ranloop: too much is waiting for the store")
 
     def finish(self) -> bool:
-        self._ledger.give_up_on_plans()
+        self._row_builder.give_up_on_plans()
         self._save()
         return not self._failing
 
     def _save(self) -> None:
         self._saved_s = time.monotonic()
         try:
-            self._ledger.save(self._store)
+            self._row_builder.save(self._store)
         except sqlite3.OperationalError as error:
             if not self._failing:
-                self._display.warn(f"cannot write the store: {error}; keeping results in memory until that is mended")
+                self._display.warn(f"cannot write the store: {error}; keeping results in memory until that is fixed")
             self._failing = True
         else:
             if self._failing:
                 self._display.warn("the store is being written again, and nothing was lost")
             self._failing = False
-        self._display.update(self._store, self._ledger.totals)
-
-
-def _clear_air(briefing: Briefing, store: sqlite3.Connection) -> None:
-    """A killed orchestrator cannot. Agents that it did not start live on, and keep their air for a resumed run."""
-    ended_with_it = all(seat.launch for seat in briefing.seats if seat.radio == "emulated")
-    if ended_with_it and (file := read_facts(store).get("air_file")):
-        remove_air_file(file)
+        self._display.update(self._store, self._row_builder.totals)
 
 
 def main() -> None:
     inbox = iter(parent_channel())
-    briefing: Briefing | None = next(inbox, None)
-    if briefing is None:
+    config: RecorderConfig | None = next(inbox, None)
+    if config is None:
         return
-    if briefing.realtime:
+    if config.realtime:
         yield_to_everything()
     with ExitStack() as stack:
-        store = stack.enter_context(closing(open_store(briefing.folder)))
+        store = stack.enter_context(closing(open_store(config.folder)))
         # Even a thread that is only to have idle time keeps a core until the next tick, unless it gives it up.
         store.set_progress_handler(os.sched_yield, _STEPS_PER_YIELD)
-        display = stack.enter_context(closing(Display(briefing)))
-        if briefing.influx:
-            from orchestrator.telemetry.influx.forwarder import Forwarder
+        display = stack.enter_context(closing(Display(config)))
+        if config.influx:
+            from ranloop.orchestrator.telemetry.influx.forwarder import Forwarder
 
-            forwarder = Forwarder(briefing.folder, briefing.influx, display.warn)
+            forwarder = Forwarder(config.folder, config.influx, display.warn)
             forwarder.start()
             stack.callback(forwarder.finish)
-        recorder = Recorder(briefing, store, display)
+        recorder = Recorder(config, store, display)
         # It ends when the channel does, so even a killed orchestrator's last records are stored.
         for batch in inbox:
             recorder.enter(_decode(batch))
         complete = recorder.finish()
-        _clear_air(briefing, store)
+        for path in read_facts(store).get("temporary_files", ()):  # a killed orchestrator has left them
+            remove_shared_file(path)
         os.close(inherited_descriptor())  # its lock: a run that is resumed need not wait for InfluxDB
     sys.exit(0 if complete else 1)
 

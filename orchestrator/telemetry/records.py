@@ -9,22 +9,23 @@ from typing import Any
 
 from msgspec import Struct
 
-from agents.protocol.arrays import WireArray
-from agents.protocol.messages import Loop
-from hw.radio.layout import Station
-from orchestrator.config.schema import Influx
-from orchestrator.testbed import Seat
+from ranloop.agents.protocol.arrays import WireArray
+from ranloop.agents.protocol.messages import Loop
+from ranloop.hw.radio.layout import Station
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.radios.group import AgentSpec
 
 
 @dataclass(frozen=True, slots=True)
-class Briefing:
+class RecorderConfig:
     """What the recorder has to know before the first record."""
 
     folder: Path
     ttis: int
+    slot_ns: int
     realtime: bool
     loops: tuple[Loop, ...]
-    seats: list[Seat]
+    specs: list[AgentSpec]
     stations: tuple[Station, ...]
     unix_offset_ns: int  # Unix time less monotonic time
     influx: Influx | None

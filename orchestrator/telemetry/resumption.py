@@ -5,19 +5,19 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hw.errors import InputError, RunError
-from hw.host import boot_id
-from orchestrator.telemetry import locks
-from orchestrator.telemetry.store import newest_periods, open_store, read_facts
+from ranloop.base.errors import InputError, RunError
+from ranloop.hw.host import boot_id
+from ranloop.orchestrator.telemetry import locks
+from ranloop.orchestrator.telemetry.store import newest_periods, open_store, read_facts
 
 _DYING_S = 2.0  # a process that has just been killed may take a moment to end
-_RECORDER_PATIENCE_S = 600.0
+_RECORDER_TIMEOUT_S = 600.0
 
 
 class Resumption(NamedTuple):
     run: str
     url: str
-    air_file: str | None
+    facts: dict[str, Any]
     epoch_ns: int
     unix_offset_ns: int
     links: dict[str, dict[str, Any]]  # by agent: Link.state
@@ -41,7 +41,7 @@ def read_resumption(folder: Path) -> Resumption:
     return Resumption(
         facts["run"],
         facts["url"],
-        facts["air_file"],
+        facts,
         facts["epoch_ns"],
         unix_offset_ns,
         facts.get("links", {}),
@@ -55,5 +55,5 @@ def _await_last_records(folder: Path) -> None:
         raise InputError(f"{folder}: cannot be resumed, since it is still running; `ranloop watch` shows it")
     if not locks.wait_until_free(folder, locks.RECORDER, _DYING_S):
         print("waiting for the killed run's recorder to store what it has", file=sys.stderr)
-        if not locks.wait_until_free(folder, locks.RECORDER, _RECORDER_PATIENCE_S):
+        if not locks.wait_until_free(folder, locks.RECORDER, _RECORDER_TIMEOUT_S):
             raise RunError(f"{folder}: its recorder is still writing; free a core or the disk, and resume it again")

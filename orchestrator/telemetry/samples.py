@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.protocol.arrays import unpack
-from agents.protocol.messages import Sample
-from hw.radio.layout import Station
+from ranloop.agents.protocol.arrays import unpack
+from ranloop.agents.protocol.messages import Sample
+from ranloop.hw.radio.layout import Station
 
 SAMPLE_COLUMNS = (
     "request_rbs", "mask_rbs", "used_rbs", "offered_mbps", "carried_mbps", "dropped_mbps", "backlog_kbit",

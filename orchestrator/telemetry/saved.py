@@ -7,10 +7,10 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from hw.errors import InputError
-from orchestrator.config.schema import Influx
-from orchestrator.telemetry.store import reading, run_name
-from orchestrator.telemetry.summary import FORMAT, Summary, summarise
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.store import reading, run_name
+from ranloop.orchestrator.telemetry.summary import FORMAT, Summary, summarise
 
 
 def read_settings(folder: Path) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 
 FORMAT = 1
 FILE_NAME = "store.sqlite"
@@ -60,6 +60,11 @@ def write_facts(store: sqlite3.Connection, facts: dict[str, Any]) -> None:
 
 def read_facts(store: sqlite3.Connection) -> dict[str, Any]:
     return {key: json.loads(value) for key, value in store.execute("SELECT key, value FROM facts")}
+
+
+def slot_s(facts: dict[str, Any]) -> float:
+    """The length of a TTI. A store that does not say has LTE's."""
+    return float(facts.get("slot_ns", 1_000_000)) / 1e9
 
 
 def run_name(store: sqlite3.Connection, folder: Path) -> str:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.config.schema import Influx
-from orchestrator.telemetry.influx.progress import export_counts
-from orchestrator.telemetry.latency import SERIES, Latencies, read_latencies
-from orchestrator.telemetry.store import IN_TIME, mean, read_facts
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.influx.progress import export_counts
+from ranloop.orchestrator.telemetry.latency import SERIES, Latencies, read_latencies
+from ranloop.orchestrator.telemetry.store import IN_TIME, mean, read_facts, slot_s
 
 FORMAT = 1
 RUNNING_TOTALS = frozenset({"qpu_spent_s", "hybrid_spent_s"})  # metrics whose mean would say nothing
@@ -51,6 +51,7 @@ def summarise(store: sqlite3.Connection, influx: Influx | None) -> Summary:
         "cells": sum(agent["cells"] for agent in agents.values()),
         "radios": dict(store.execute("SELECT radio, count(*) FROM cells GROUP BY radio")),
         "ttis": ttis,
+        "slot_ms": 1000 * slot_s(facts),
         "wall_s": facts.get("wall_s"),
         "reports": {"expected": expected, "received": received, "lost": expected - received},
         **_latency_figures(pooled),

@@ -25,10 +25,10 @@ def agent(
     lifeline: Annotated[bool, typer.Option("--lifeline", help="End when standard input closes.")] = False,
 ) -> None:
     """Run one agent. It gets the rest of its set-up from the orchestrator, and may start first."""
-    from agents.agent import Agent
-    from agents.connection import Connection, LifelineCut
-    from agents.protocol.keys import KeyFolder
-    from hw.host import sharpen_timers
+    from ranloop.agents.agent import Agent
+    from ranloop.agents.connection import Connection, LifelineCut
+    from ranloop.agents.protocol.keys import KeyFolder
+    from ranloop.hw.host import sharpen_timers
 
     credentials = KeyFolder(folder).credentials(orchestrator_key)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")

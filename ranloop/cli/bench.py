@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hw.errors import InputError, RunError
+from ranloop.base.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from orchestrator.bench.row import Row
+    from ranloop.orchestrator.bench.row import Row
 
-_FOLDER = Path(__file__).parents[2] / "orchestrator" / "bench"
+_FOLDER = Path(__file__).parents[1] / "orchestrator" / "bench"
 BENCHMARKS = sorted({module.name for module in iter_modules([str(_FOLDER)])} - {"cases", "echo", "row"})
 _CHECKOUT_CASES = Path("tests/cases")
 
@@ -46,7 +46,7 @@ def bench(
     for name in dict.fromkeys(names or BENCHMARKS):
         print(f"measuring {name}...", file=sys.stderr)
         rows = []
-        for row in import_module(f"orchestrator.bench.{name}").run(cases):
+        for row in import_module(f"ranloop.orchestrator.bench.{name}").run(cases):
             rows.append(row)
             if as_json:
                 print(json.dumps({"benchmark": name, **asdict(row)}), flush=True)

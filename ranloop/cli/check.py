@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from orchestrator.config.section import Section
+    from ranloop.base.section import Section
 
 
 def check(
@@ -20,7 +20,7 @@ def check(
     ] = False,
 ) -> None:
     """Check a config and the files it names, and say what they mean."""
-    from orchestrator.config.loader import dump_config
+    from ranloop.orchestrator.config.loader import dump_config
 
     study = study or (config is not None and _is_study(config))
     settings, understood = (_study if study else _testbed)(config, overrides or [])
@@ -30,11 +30,11 @@ def check(
 
 def _is_study(path: Path) -> bool:
     """Whether more of its keys are a study's than a testbed's."""
-    from orchestrator.config.document import parse_yaml
-    from orchestrator.config.loader import MAX_CONFIG_MB
-    from orchestrator.config.schema import Config
-    from orchestrator.config.text import read_text
-    from orchestrator.study.snapshot.config import StudyConfig
+    from ranloop.orchestrator.config.document import parse_yaml
+    from ranloop.orchestrator.config.loader import MAX_CONFIG_MB
+    from ranloop.orchestrator.config.schema import Config
+    from ranloop.orchestrator.inputs.text import read_text
+    from ranloop.orchestrator.study.config import StudyConfig
 
     if not path.is_file():  # a pipe can be read only once
         return False
@@ -44,29 +44,29 @@ def _is_study(path: Path) -> bool:
 
 
 def _testbed(path: Path | None, overrides: list[str]) -> "tuple[Section, str]":
-    from orchestrator.config.loader import load_config
-    from orchestrator.config.overview import overview
-    from orchestrator.telemetry.influx.credentials import read_token
+    from ranloop.orchestrator.config.checks import overview
+    from ranloop.orchestrator.config.loader import load_config
+    from ranloop.orchestrator.telemetry.influx.credentials import read_token
 
     config = load_config(path, overrides)
     understood = overview(config)
     if config.influx is not None:
         read_token(config.influx)
     if config.scheduler.own_policy or config.controllers or config.control.cores:
-        from orchestrator.controllers.catalog import enabled_controllers
-        from orchestrator.launch.cores import Cores
-        from orchestrator.testbed import Testbed
+        from ranloop.orchestrator.controllers.catalog import enabled_controllers
+        from ranloop.orchestrator.launch.cores import Cores
+        from ranloop.orchestrator.testbed import Testbed
 
         testbed = Testbed(config)
         controllers = enabled_controllers(testbed)  # makes them as a run does, and prepares none
-        Cores(config.control.cores, [each.name for each in controllers if not each.inline], testbed.seats)
+        Cores(config.control.cores, [each.name for each in controllers if not each.inline], testbed.specs)
     return config, understood
 
 
 def _study(path: Path | None, overrides: list[str]) -> "tuple[Section, str]":
-    from orchestrator.config.loader import load_model
-    from orchestrator.study.snapshot.config import StudyConfig
-    from orchestrator.study.snapshot.rules import broken_rules
+    from ranloop.orchestrator.config.loader import load_model
+    from ranloop.orchestrator.study.config import StudyConfig
+    from ranloop.orchestrator.study.rules import broken_rules
 
     config = load_model(StudyConfig, path, overrides, broken_rules)
     hexagons, small = 3 * config.network.sites, config.network.small_cells

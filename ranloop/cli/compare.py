@@ -13,9 +13,9 @@ def compare(
     ] = None,
 ) -> None:
     """Set runs side by side. Those that differ only in their seed give one mean, with its confidence interval."""
-    from orchestrator.report.comparison import compare_runs
-    from orchestrator.report.comparison_page import describe_comparison, write_comparison
-    from orchestrator.telemetry.folder import check_out_file
+    from ranloop.orchestrator.report.comparison import compare_runs
+    from ranloop.orchestrator.report.comparison_page import describe_comparison, write_comparison
+    from ranloop.orchestrator.telemetry.folder import check_out_file
 
     if out:
         check_out_file(out)

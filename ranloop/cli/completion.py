@@ -9,7 +9,7 @@ import typer
 from typer.models import ParameterInfo
 
 if TYPE_CHECKING:
-    from orchestrator.config.section import Section
+    from ranloop.base.section import Section
 
 Offer = tuple[str, str]  # a word, and what it means
 Offering = Callable[[typer.Context, str], Iterable[Offer]]
@@ -83,7 +83,7 @@ def _methods(context: typer.Context, typed: str) -> list[Offer]:
 
 
 def _samplers(context: typer.Context, typed: str) -> list[Offer]:
-    from hw.annealers.registry import SAMPLERS
+    from ranloop.hw.annealers.registry import SAMPLERS
 
     return _plain(SAMPLERS)
 
@@ -96,8 +96,8 @@ def _benchmarks(context: typer.Context, typed: str) -> list[Offer]:
 
 def _settings(context: typer.Context, typed: str) -> list[Offer]:
     """The sections and keys at the first level that leaves a choice; for one key, its values."""
-    from orchestrator.config.schema import Config
-    from orchestrator.study.snapshot.config import StudyConfig
+    from ranloop.orchestrator.config.schema import Config
+    from ranloop.orchestrator.study.config import StudyConfig
 
     command = context.info_name or ""
     keys = {
@@ -119,7 +119,7 @@ def _settings(context: typer.Context, typed: str) -> list[Offer]:
 
 def _keys(section: "type[Section]", above: str = "") -> Iterator[tuple[str, Any, Any]]:
     """Each `dotted.key=`, with its meaning and the values that it has to choose from."""
-    from orchestrator.config.keys import choices, kinds, section_of
+    from ranloop.orchestrator.config.keys import choices, kinds, section_of
 
     for name, field in section.model_fields.items():
         inner = section_of(field.annotation)

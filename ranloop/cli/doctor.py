@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hw.errors import InputError, RunError
+from ranloop.base.errors import InputError, RunError
 
 _COLOURS = {"ok": "green", "note": None, "warn": "yellow", "fail": "red"}
 
@@ -25,8 +25,8 @@ def doctor(
         _answer_probe(folder)
         return
 
-    from orchestrator.config.loader import load_config
-    from orchestrator.doctor.examination import examine
+    from ranloop.orchestrator.config.loader import load_config
+    from ranloop.orchestrator.doctor.checks import examine
 
     failed = 0
     for host, findings in examine(load_config(config, overrides or [])):
@@ -38,7 +38,7 @@ def doctor(
                 print(msgspec.json.encode({"host": host, **msgspec.structs.asdict(finding)}).decode())
                 continue
             typer.echo(f"  {typer.style(f'{finding.level:<4}', _COLOURS[finding.level])}  ", nl=False)
-            typer.echo(f"{finding.topic:<17} {finding.text}" + (f"\n{'':26}→ {finding.mend}" if finding.mend else ""))
+            typer.echo(f"{finding.topic:<17} {finding.text}" + (f"\n{'':26}→ {finding.fix}" if finding.fix else ""))
     if failed:
         raise RunError(f"{failed} {'check' if failed == 1 else 'checks'} failed")
 
@@ -47,7 +47,7 @@ def _answer_probe(keys: Path | None) -> None:
     """What the doctor runs on another host."""
     import msgspec
 
-    from orchestrator.doctor.probe import Probe, run_probe
+    from ranloop.orchestrator.doctor.probe import Probe, run_probe
 
     try:
         probe = msgspec.json.decode(sys.stdin.buffer.read(), type=Probe)

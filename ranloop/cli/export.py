@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hw.errors import InputError, RunError
+from ranloop.base.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from orchestrator.config.schema import Influx
+    from ranloop.orchestrator.config.sections.influx import Influx
 
 
 class Format(StrEnum):
@@ -39,9 +39,9 @@ def export(
     ] = False,
 ) -> None:
     """Send a run to InfluxDB, or write its tables as CSV or Parquet."""
-    from orchestrator.telemetry.export import export_tables
-    from orchestrator.telemetry.influx.catch_up import export_target
-    from orchestrator.telemetry.store import open_store
+    from ranloop.orchestrator.telemetry.export import export_tables
+    from ranloop.orchestrator.telemetry.influx.catch_up import export_target
+    from ranloop.orchestrator.telemetry.store import open_store
 
     open_store(run_dir).close()
     flags = {"url": url, "database": database, "bucket": bucket, "org": org}
@@ -60,12 +60,12 @@ def export(
 def _send(run_dir: Path, settings: "Influx", again: bool) -> None:
     from rich.console import Console
 
-    from orchestrator.telemetry.influx.catch_up import catch_up
-    from orchestrator.telemetry.influx.progress import target_name
+    from ranloop.orchestrator.telemetry.influx.catch_up import catch_up
+    from ranloop.orchestrator.telemetry.influx.progress import target_name
 
     with Console(stderr=True).status("Sending"):
         counts = catch_up(run_dir, settings, lambda message: print(message, file=sys.stderr), again=again)
     print(f"{target_name(settings)}: " + ", ".join(f"{count:,} {name}" for name, count in counts.items()))
     if counts["pending"] or counts["rejected"]:
-        mend = "with --again " if counts["rejected"] else ""
-        raise RunError(f"The server lacks some points; run this {mend}once it can take them")
+        fix = "with --again " if counts["rejected"] else ""
+        raise RunError(f"The server lacks some points; run this {fix}once it can take them")

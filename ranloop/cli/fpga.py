@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 
 if TYPE_CHECKING:
-    from hw.fpga.design import Design
+    from ranloop.hw.fpga.design import Design
 
 fpga = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Build, simulate and check the FPGA annealer.")
 
@@ -27,7 +27,7 @@ def verilog(
     variables: Variables = None, lanes: Lanes = None, weight_bits: WeightBits = None, baud: Baud = None
 ) -> None:
     """Print the gateware as Verilog."""
-    from hw.fpga.verilog import to_verilog
+    from ranloop.hw.fpga.verilog import to_verilog
 
     print(to_verilog(_design(variables=variables, lanes=lanes, weight_bits=weight_bits, baud=baud)), end="")
 
@@ -42,7 +42,7 @@ def bitstream(
     baud: Baud = None,
 ) -> None:
     """Build the bitstream for a ULX3S, and print its resources and clock as JSON. It takes minutes."""
-    from hw.fpga.bitstream import build_bitstream
+    from ranloop.hw.fpga.bitstream import build_bitstream
 
     design = _design(variables=variables, lanes=lanes, weight_bits=weight_bits, baud=baud)
     report = build_bitstream(design, device.upper(), out, _tell)
@@ -60,16 +60,16 @@ def simulate(
     baud: Baud = None,
 ) -> None:
     """Run the gateware behind a pseudo-terminal until stopped. It prints the port once the board is ready."""
-    from hw.fpga.terminal import Device, Terminal
+    from ranloop.hw.fpga.terminal import Device, Terminal
 
     design = _design(variables=variables, lanes=lanes, weight_bits=weight_bits, baud=baud)
     device: Device
     if model:
-        from hw.annealers.fpga.model import Model
+        from ranloop.hw.annealers.fpga.model import Model
 
         device = Model(design)
     else:
-        from hw.fpga.simulator import SimulatedGateware
+        from ranloop.hw.fpga.simulator import SimulatedGateware
 
         device = SimulatedGateware(design, _tell)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -86,8 +86,8 @@ def identify(
     port: Annotated[str, typer.Argument(metavar="PORT", help="A device, or a pyserial URL.")], baud: Baud = None
 ) -> None:
     """Ask an annealer what it is, and print its answer as JSON."""
-    from hw.annealers.fpga.board import serial_annealer
-    from hw.annealers.fpga.settings import FpgaSettings
+    from ranloop.hw.annealers.fpga.board import serial_annealer
+    from ranloop.hw.annealers.fpga.settings import FpgaSettings
 
     if baud is not None and baud < 1:
         raise InputError(f"--baud is {baud}; give the rate that the bitstream was built for")
@@ -97,7 +97,7 @@ def identify(
 
 
 def _design(**options: int | None) -> "Design":
-    from hw.fpga.design import Design
+    from ranloop.hw.fpga.design import Design
 
     return Design(**{name: value for name, value in options.items() if value is not None})
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 
 
 def init(
@@ -19,7 +19,7 @@ def init(
     ] = False,
 ) -> None:
     """Write a starter config that explains every key."""
-    from orchestrator.config.reference import json_schema, starter
+    from ranloop.orchestrator.config.reference import json_schema, starter
 
     text = json_schema() if schema else starter()
     file = file or Path("-" if schema else "ranloop.yaml")

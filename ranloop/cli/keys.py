@@ -17,7 +17,7 @@ Name = Annotated[str, typer.Argument(metavar="NAME", help="A name for the key, s
 @keys.command()
 def new(folder: Folder = None) -> None:
     """Make this machine's key, unless it has one, and print the public half."""
-    from agents.protocol.keys import KeyFolder
+    from ranloop.agents.protocol.keys import KeyFolder
 
     store = KeyFolder(folder)
     print(f"{'made' if store.create() else 'kept'} {store.secret_file}", file=sys.stderr)
@@ -27,7 +27,7 @@ def new(folder: Folder = None) -> None:
 @keys.command()
 def show(folder: Folder = None) -> None:
     """Print this machine's public key."""
-    from agents.protocol.keys import KeyFolder, public_text
+    from ranloop.agents.protocol.keys import KeyFolder, public_text
 
     print(public_text(KeyFolder(folder).own().public))
 
@@ -39,7 +39,7 @@ def allow(
     folder: Folder = None,
 ) -> None:
     """Let a key connect to orchestrators on this machine, even to one that is running."""
-    from agents.protocol.keys import KeyFolder, parse_public
+    from ranloop.agents.protocol.keys import KeyFolder, parse_public
 
     KeyFolder(folder).allow(name, parse_public(public, "PUBLIC"))
 
@@ -47,7 +47,7 @@ def allow(
 @keys.command()
 def revoke(name: Name, folder: Folder = None) -> None:
     """Take a key off the allow-list. A connection that it already has stays open."""
-    from agents.protocol.keys import KeyFolder
+    from ranloop.agents.protocol.keys import KeyFolder
 
     KeyFolder(folder).revoke(name)
 
@@ -55,7 +55,7 @@ def revoke(name: Name, folder: Folder = None) -> None:
 @keys.command("list")
 def list_allowed(folder: Folder = None) -> None:
     """Print the allow-list."""
-    from agents.protocol.keys import KeyFolder, public_text
+    from ranloop.agents.protocol.keys import KeyFolder, public_text
 
     for name, key in KeyFolder(folder).allowed().items():
         print(name, public_text(key))
@@ -67,8 +67,8 @@ def enrol(
     overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")] = None,
 ) -> None:
     """Make a key here and, over SSH, on every host of a config, and allow them all. No secret leaves its host."""
-    from orchestrator.config.loader import load_config
-    from orchestrator.launch.enrol import enrol_hosts
+    from ranloop.orchestrator.config.loader import load_config
+    from ranloop.orchestrator.launch.enrol import enrol_hosts
 
     for line in enrol_hosts(load_config(config, overrides or [])):
         print(line)

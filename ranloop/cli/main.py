@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from hw.errors import InputError, RunError
+from ranloop.base.errors import InputError, RunError
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hw.errors import InputError, RunError
+from ranloop.base.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from hw.oai.ring import Ring
+    from ranloop.hw.oai.ring import Ring
 
 oai = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Work with an OpenAirInterface eNB on this host.")
 
@@ -26,8 +26,8 @@ def build(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="BUILD_DIR/libranloop_oai.so if absent.")] = None,
 ) -> None:
     """Compile the scheduler plug-in against your own build of the eNB, and print its path."""
-    from hw.oai.compiler import compile_plugin
-    from hw.oai.ring import ring_path
+    from ranloop.hw.oai.compiler import compile_plugin
+    from ranloop.hw.oai.ring import ring_path
 
     plugin = compile_plugin(build_dir, out)
     print(plugin)
@@ -45,7 +45,7 @@ def trace(
     ttis: Annotated[int | None, typer.Option(min=1, help="Stop after so many, and not when the eNB ends.")] = None,
 ) -> None:
     """Print each TTI of a running eNB as a line of JSON. It disturbs neither the eNB nor its agent."""
-    from hw.oai.groups import Groups
+    from ranloop.hw.oai.groups import Groups
 
     with closing(_running(name)) as ring, suppress(KeyboardInterrupt):
         printed, groups = 0, None
@@ -68,14 +68,14 @@ def trace(
 @oai.command()
 def stop(name: Cell) -> None:
     """End an eNB that was left running."""
-    from agents.oai.process import stop_enb
+    from ranloop.agents.oai.process import stop_enb
 
     with closing(_running(name)) as ring:
         stop_enb(ring)
 
 
 def _running(name: str) -> "Ring":
-    from hw.oai.ring import find_ring, ring_path
+    from ranloop.hw.oai.ring import find_ring, ring_path
 
     path = Path(name) if "/" in name else ring_path(name)
     if ring := find_ring(path):

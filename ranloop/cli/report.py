@@ -11,6 +11,6 @@ def report(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the page here instead.")] = None,
 ) -> None:
     """Write RUN_DIR/report.html: one page that needs no network."""
-    from orchestrator.report.run.document import write_report
+    from ranloop.orchestrator.report.run.document import write_report
 
     print(write_report(run_dir, out))

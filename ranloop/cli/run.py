@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hw.errors import InputError, RunError
+from ranloop.base.errors import InputError, RunError
 
 
 def run(
@@ -19,9 +19,9 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the killed run in --out.")] = False,
 ) -> None:
     """Run a testbed, and record it in a run folder. Ctrl-C ends it early, with everything saved."""
-    from orchestrator.config.loader import load_config
-    from orchestrator.run import resume_testbed, run_testbed
-    from orchestrator.telemetry.wording import describe_run
+    from ranloop.orchestrator.config.loader import load_config
+    from ranloop.orchestrator.run import resume_testbed, run_testbed
+    from ranloop.orchestrator.telemetry.summary_text import describe_run
 
     if not resume:
         folder, summary = run_testbed(load_config(config, overrides or []), out, show_progress=True)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hw.errors import RunError
+from ranloop.base.errors import RunError
 
 
 def soak(
@@ -18,9 +18,9 @@ def soak(
     overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")] = None,
 ) -> None:
     """Run a testbed with faults, and judge it. The verdict is the exit code, and DIR/junit.xml."""
-    from orchestrator.config.loader import load_config
-    from orchestrator.study.soak.conduct import soak_testbed
-    from orchestrator.telemetry.wording import describe_run
+    from ranloop.orchestrator.config.loader import load_config
+    from ranloop.orchestrator.soak.runner import soak_testbed
+    from ranloop.orchestrator.telemetry.summary_text import describe_run
 
     folder, summary, checks = soak_testbed(load_config(config, overrides or []), out)
     print(f"{describe_run(summary)}\n")

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from hw.errors import InputError, RunError
-from orchestrator.solvers import KINDS
+from ranloop.base.errors import InputError, RunError
+from ranloop.orchestrator.solvers import KINDS
 
 
 def solve(
@@ -27,9 +27,9 @@ def solve(
     ] = None,
 ) -> None:
     """Solve the problems in a file, and print one JSON answer a line."""
-    from orchestrator.config.loader import load_config
-    from orchestrator.config.sections.samplers import sampler_settings
-    from orchestrator.solvers.solving import Solving, check_setting_keys
+    from ranloop.orchestrator.config.loader import load_config
+    from ranloop.orchestrator.config.sampler_settings import sampler_settings
+    from ranloop.orchestrator.solvers.solving import Solving, check_setting_keys
 
     if not time_limit > 0:
         raise InputError(f"--time-limit is {time_limit:g}; give a number of seconds above 0, or inf")

@@ -17,14 +17,14 @@ def study(
     overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")] = None,
 ) -> None:
     """Compare mask policies against load in the snapshot simulator, and write the results and a page of plots."""
-    from orchestrator.config.loader import load_model
-    from orchestrator.study.progress import counting
-    from orchestrator.study.snapshot.config import StudyConfig
-    from orchestrator.study.snapshot.folder import save_study, study_folder
-    from orchestrator.study.snapshot.rules import broken_rules
-    from orchestrator.study.snapshot.run import run_study
-    from orchestrator.study.snapshot.summary import describe_study
-    from orchestrator.telemetry.folder import new_run_name
+    from ranloop.orchestrator.config.loader import load_model
+    from ranloop.orchestrator.progress import counting
+    from ranloop.orchestrator.study.config import StudyConfig
+    from ranloop.orchestrator.study.folder import save_study, study_folder
+    from ranloop.orchestrator.study.rules import broken_rules
+    from ranloop.orchestrator.study.run import run_study
+    from ranloop.orchestrator.study.summary import describe_study
+    from ranloop.orchestrator.telemetry.folder import new_run_name
 
     settings = load_model(StudyConfig, config, overrides or [], broken_rules)
     folder = out or Path("runs") / f"study-{new_run_name()}"

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hw.errors import RunError
+from ranloop.base.errors import RunError
 
 
 def sweep(
@@ -25,10 +25,10 @@ def sweep(
     ] = False,
 ) -> None:
     """Run a grid of settings and seeds as lockstep runs or studies, and compare the results."""
-    from orchestrator.report.comparison_page import describe_comparison
-    from orchestrator.study.progress import counting
-    from orchestrator.study.sweep.grid import grid
-    from orchestrator.study.sweep.run import run_sweep
+    from ranloop.orchestrator.progress import counting
+    from ranloop.orchestrator.report.comparison_page import describe_comparison
+    from ranloop.orchestrator.sweep.grid import grid
+    from ranloop.orchestrator.sweep.run import run_sweep
 
     points = grid(config, overrides or [], vary=vary or [], seeds=seeds, study=study)
     # A kill, as from a batch system, ends the cluster in good order too.

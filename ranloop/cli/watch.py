@@ -12,8 +12,8 @@ def watch(
     port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1; 0 takes any free one.")] = 0,
 ) -> None:
     """Serve a run's report on loopback, and keep it up to date. Ctrl-C ends it."""
-    from hw.host import yield_to_everything
-    from orchestrator.report.watching import Watcher
+    from ranloop.hw.host import yield_to_everything
+    from ranloop.orchestrator.report.watching import Watcher
 
     yield_to_everything()
     with Watcher(run_dir, port) as server, suppress(KeyboardInterrupt):

@@ -1,9 +1,9 @@
 import numpy as np
 
-from agents.plans import Plans
-from agents.protocol.arrays import pack
-from agents.protocol.messages import Ack, Loop, Plan, Setup
-from agents.radio import Tti
+from ranloop.agents.plans import Plans
+from ranloop.agents.protocol.arrays import pack
+from ranloop.agents.protocol.messages import Ack, Loop, Plan, Setup
+from ranloop.agents.radio import Tti
 
 MS = 1_000_000
 

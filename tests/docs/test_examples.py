@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from orchestrator.config.loader import load_config
 from ranloop.cli.main import app
+from ranloop.orchestrator.config.loader import load_config
 from tests.needs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -65,9 +65,10 @@ def shortened(line):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.slow
 def test_every_example_of_a_page_works(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("configs", "tests"):
+    for name in ("configs", "examples", "tests"):
         Path(name).symlink_to(ROOT / name)
     for name, text in BROUGHT.items():
         if f"ranloop init {name}" not in page.read_text("utf-8"):
@@ -78,8 +79,8 @@ def test_every_example_of_a_page_works(page, tmp_path, monkeypatch):
 
     scripts = [text for language, title, text in blocks(page) if language == "python" and not title]
     if scripts:
-        Path("examples.py").write_text("\n".join(scripts), "utf-8")
-        execute("python examples.py")
+        Path("page.py").write_text("\n".join(scripts), "utf-8")
+        execute("python page.py")
     for language, title, text in blocks(page):
         if language == "python" and title.startswith("test_"):
             execute(f"python -m pytest -p no:cacheprovider {title}")

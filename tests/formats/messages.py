@@ -3,15 +3,16 @@
 import struct
 import zlib
 
-from agents.protocol import messages as wire
-from agents.protocol.air import HEADER
-from agents.protocol.arrays import WireArray
-from agents.protocol.radios import EmulatedSetup, OaiLaunch, OaiSetup, Replay, ReplayedCqi, Traffic
-from hw.annealers.fpga import protocol as serial
-from hw.annealers.fpga.framing import frame
-from hw.meters.scpi import Instrument
-from hw.radio.layout import Layout, Station
-from hw.radio.power import PowerModel
+from ranloop.agents.emulated.setup import EmulatedSetup, Replay, ReplayedCqi, Traffic
+from ranloop.agents.oai.setup import OaiLaunch, OaiSetup
+from ranloop.agents.protocol import messages as wire
+from ranloop.agents.protocol.air import HEADER
+from ranloop.agents.protocol.arrays import WireArray
+from ranloop.hw.annealers.fpga import protocol as serial
+from ranloop.hw.annealers.fpga.framing import frame
+from ranloop.hw.meters.scpi import Instrument
+from ranloop.hw.radio.layout import Layout, Station
+from ranloop.hw.radio.power import PowerModel
 
 # Level 0, since builds of zlib differ in how they compress.
 _REPLAY = Replay(

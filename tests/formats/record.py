@@ -13,13 +13,13 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from agents.protocol.codec import encode
-from agents.protocol.keys import KeyFolder, KeyPair
-from hw.annealers.dwave.budget import Budget
-from hw.host import boot_id
-from orchestrator.telemetry.influx.lines import LineReader
-from orchestrator.telemetry.influx.measurements import MEASUREMENTS
-from orchestrator.telemetry.store import read_facts
+from ranloop.agents.protocol.codec import encode
+from ranloop.agents.protocol.keys import KeyFolder, KeyPair
+from ranloop.hw.annealers.dwave.budget import Budget
+from ranloop.hw.host import boot_id
+from ranloop.orchestrator.telemetry.influx.lines import LineReader
+from ranloop.orchestrator.telemetry.influx.measurements import MEASUREMENTS
+from ranloop.orchestrator.telemetry.store import read_facts
 from tests.formats.messages import FRAMES, FROM_AGENT, FROM_ORCHESTRATOR
 from tests.needs import ranloop
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import typer
 
 import ranloop
-from hw.annealers.registry import SAMPLERS
-from orchestrator.config.keys import choices, item_of, section_of
-from orchestrator.config.schema import Config
-from orchestrator.study.snapshot.config import StudyConfig
 from ranloop.cli.bench import BENCHMARKS
 from ranloop.cli.completion import METHODS
 from ranloop.cli.main import app
+from ranloop.hw.annealers.registry import SAMPLERS
+from ranloop.orchestrator.config.keys import choices, item_of, section_of
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.study.config import StudyConfig
 from tests.needs import ROOT
 
 LIST = Path(__file__).with_name("surface.txt")

@@ -8,22 +8,23 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from msgspec import msgpack
+from msgspec import convert, msgpack
 
 import ranloop
-from agents.protocol.codec import decode_from_agent, decode_from_orchestrator, encode
-from agents.protocol.keys import KeyFolder, KeyPair
-from hw.annealers.dwave.budget import Budget
-from orchestrator.config.loader import load_config, load_model
-from orchestrator.report.comparison import flatten
-from orchestrator.study.snapshot.config import StudyConfig
-from orchestrator.study.snapshot.rules import broken_rules
-from orchestrator.study.sweep.folder import SweepFolder
-from orchestrator.study.sweep.grid import Point
-from orchestrator.telemetry.influx.lines import LineReader
-from orchestrator.telemetry.influx.measurements import MEASUREMENTS
-from orchestrator.telemetry.saved import read_settings
-from orchestrator.telemetry.store import open_store
+from ranloop.agents.protocol.codec import decode_from_agent, decode_from_orchestrator, encode
+from ranloop.agents.protocol.keys import KeyFolder, KeyPair
+from ranloop.agents.protocol.messages import Setup
+from ranloop.hw.annealers.dwave.budget import Budget
+from ranloop.orchestrator.config.loader import load_config, load_model
+from ranloop.orchestrator.report.comparison import flatten
+from ranloop.orchestrator.study.config import StudyConfig
+from ranloop.orchestrator.study.rules import broken_rules
+from ranloop.orchestrator.sweep.folder import SweepFolder
+from ranloop.orchestrator.sweep.grid import Point
+from ranloop.orchestrator.telemetry.influx.lines import LineReader
+from ranloop.orchestrator.telemetry.influx.measurements import MEASUREMENTS
+from ranloop.orchestrator.telemetry.saved import read_settings
+from ranloop.orchestrator.telemetry.store import open_store
 from tests.formats.messages import FRAMES, FROM_AGENT, FROM_ORCHESTRATOR
 from tests.needs import ranloop as command
 
@@ -48,6 +49,7 @@ def test_a_runs_store_gives_the_summary_that_it_gave(stored):
     assert {key: now[key] for key in saved} == pytest.approx(saved)
 
 
+@pytest.mark.slow
 def test_every_row_of_a_run_loads_and_exports(stored):
     run = stored / "run"
     assert command("export", run, "--to=csv").returncode == 0
@@ -60,6 +62,7 @@ def test_every_row_of_a_run_loads_and_exports(stored):
     assert ranloop.load(run).masks()[1].shape == (9, 3, 50)
 
 
+@pytest.mark.slow
 def test_a_run_reports_and_compares(stored):
     run = ranloop.load(stored / "run")
     assert run.summary["run"] in run.report().read_text("utf-8")
@@ -123,7 +126,10 @@ def test_keys_and_the_ledger_of_solver_time_are_read(stored):
 )
 def test_each_message_is_read_as_it_was_sent_and_starts_with_the_same_fields(messages, decode):
     for name, message in messages.items():
-        assert decode(SENT[name]) == message, name
+        read = decode(SENT[name])
+        if isinstance(read, Setup):
+            read.radio = convert(read.radio, type(message.radio))  # as its driver does
+        assert read == message, name
         assert extends(msgpack.decode(encode(message)), msgpack.decode(SENT[name])), name
 
 

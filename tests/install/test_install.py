@@ -8,24 +8,26 @@ import subprocess
 import sys
 import tarfile
 import tomllib
+from pathlib import Path
 
 import pytest
 
 from tests.install.environment import Environment
 from tests.needs import ROOT, program
 
+pytestmark = pytest.mark.slow
+
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-PACKAGES = ("ranloop", "orchestrator", "agents", "hw")
+FOLDERS = ("ranloop", "orchestrator", "agents", "hw")
 SMALL = [f"--set={each}" for each in ("clock=lockstep", "duration=20ms", "emulated.sites=1", "emulated.agents=1")]
 SMALL += ["--set=scheduler.policy=first_fit"]  # the solver's kernels take long to compile
-IMPORT_ALL = f"""
-import importlib, pkgutil
-for package in {PACKAGES}:
-    for module in pkgutil.walk_packages(importlib.import_module(package).__path__, package + "."):
-        try:
-            module.name.endswith("__main__") or importlib.import_module(module.name)
-        except ModuleNotFoundError as error:
-            print(error.name)
+IMPORT_ALL = """
+import importlib, pkgutil, ranloop
+for module in pkgutil.walk_packages(ranloop.__path__, "ranloop."):
+    try:
+        module.name.endswith("__main__") or importlib.import_module(module.name)
+    except ModuleNotFoundError as error:
+        print(error.name)
 """
 
 
@@ -33,8 +35,10 @@ for package in {PACKAGES}:
 def source(tmp_path):
     """What lies in the working tree, committed or not."""
     copy = tmp_path / "source"
-    for package in PACKAGES:
-        shutil.copytree(ROOT / package, copy / package, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+    for package in FOLDERS:
+        shutil.copytree(
+            ROOT / package, copy / package, symlinks=True, ignore=shutil.ignore_patterns("__pycache__", ".*")
+        )
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, copy)
     return copy
@@ -43,17 +47,22 @@ def source(tmp_path):
 @pytest.fixture
 def user(tmp_path):
     """With the declared dependencies and no extra."""
-    return Environment(tmp_path, [*PROJECT["dependencies"], "pip", "hatchling"])
+    return Environment(tmp_path, [*PROJECT["dependencies"], "pip", "hatchling", "editables"])
 
 
 def files_of(folder):
-    paths = (path for package in PACKAGES for path in (folder / package).rglob("*") if path.is_file())
+    paths = (Path(top, name) for top, _, names in os.walk(folder / "ranloop", followlinks=True) for name in names)
     return {path.relative_to(folder): path.read_bytes() for path in paths}
 
 
+def check_one_import_name(user, place):
+    find = f"from importlib.util import find_spec; print(*(name for name in {FOLDERS} if find_spec(name)))"
+    assert user.run("python", "-c", find) == "ranloop\n"
+    assert user.run("python", "-c", "import ranloop.hw as hw; print(*hw.__path__)") == f"{place}/ranloop/hw\n"
+
+
 def check_first_steps(user):
-    places = user.run("python", "-c", f"for name in {PACKAGES}: print(__import__(name).__path__[0])")
-    assert places.splitlines() == [str(user.site / package) for package in PACKAGES]
+    check_one_import_name(user, user.site)
     assert user.run("ranloop", "--version") == f"ranloop {PROJECT['version']}\n"
     user.run("ranloop", "init", "lab.yaml")
     user.run("ranloop", "run", "lab.yaml", "--out=run", *SMALL)
@@ -64,7 +73,7 @@ def check_first_steps(user):
     assert "plotly.js" in (user.home / "run/report.html").read_text()
 
     program("cc", "gcc")
-    plugin = "from hw.oai.compiler import *; compile_alone(Path('cell.so').absolute(), 'cell.c', 'timing.c')"
+    plugin = "from ranloop.hw.oai.compiler import *; compile_alone(Path('cell.so').absolute(), 'cell.c', 'timing.c')"
     user.run("python", "-c", plugin)
     assert (user.home / "cell.so").read_bytes().startswith(b"\x7fELF")
 
@@ -117,7 +126,7 @@ def test_an_install_from_a_git_url_works(source, user):
 
     # Whatever kernels other tests have compiled. numba takes only those of the same source.
     for cached in (ROOT / "agents/emulated/__pycache__").glob("*.nb[ic]"):
-        place = user.site / cached.relative_to(ROOT)
+        place = user.site / "ranloop" / cached.relative_to(ROOT)
         place.parent.mkdir(exist_ok=True)
         shutil.copy(cached, place)
     check_first_steps(user)
@@ -125,3 +134,10 @@ def test_an_install_from_a_git_url_works(source, user):
     advised = check_advice(user, "parquet", "export", "run", "--to=parquet")
     assert advised.startswith(f"ranloop[parquet] @ git+file://localhost{source}@")
     user.install(advised)
+
+
+def test_an_editable_install_offers_one_name_and_follows_the_checkout(source, user):
+    user.install(f"--editable={source}")
+    check_one_import_name(user, source)
+    (source / "agents/added.py").write_text("print('found')")
+    assert user.run("python", "-m", "ranloop.agents.added") == "found\n"

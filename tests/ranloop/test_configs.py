@@ -1,6 +1,6 @@
 import pytest
 
-from orchestrator.config.loader import load_config
+from ranloop.orchestrator.config.loader import load_config
 from tests.needs import ROOT
 from tests.runs import finished_run
 
@@ -10,6 +10,7 @@ EMULATED = [path for path in CONFIGS if not path.stem.startswith("oai")]
 
 
 @pytest.mark.parametrize("path", EMULATED, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_every_ready_config_runs_and_all_its_controllers_plan(path, tmp_path):
     config = load_config(path)
     longest_ttis = max(

@@ -8,11 +8,13 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from orchestrator.config.loader import load_config
-from orchestrator.telemetry.folder import write_summary
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.telemetry.folder import write_summary
 from tests.needs import ranloop, shared_file
 from tests.runs import all_ended, children, finished_run, plans_applied, rows, started, summary_of, until
 from tests.servers import influxd, victoria_metrics
+
+pytestmark = pytest.mark.slow
 
 RADIO_RESULTS = "SELECT cell, tti, request_rbs, mask_rbs, used_rbs, carried_mbps, sinr_db FROM samples ORDER BY 1, 2"
 

@@ -11,10 +11,10 @@ import msgspec
 import numpy as np
 import pytest
 
-from hw.errors import InputError
-from orchestrator.solvers import KINDS
 from ranloop import solvers
+from ranloop.base.errors import InputError
 from ranloop.cli.solve import solve
+from ranloop.orchestrator.solvers import KINDS
 from ranloop.solvers import solve_joint, solve_masks, solve_power, solve_uplink
 from tests.needs import ROOT
 
@@ -50,7 +50,7 @@ def test_a_function_on_arrays_answers_as_the_command_does(tmp_path, capsys, kind
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_function_takes_the_keys_of_its_problem_with_their_defaults(kind):
     parameters = inspect.signature(getattr(solvers, f"solve_{kind}")).parameters
-    for field in msgspec.structs.fields(import_module(f"orchestrator.solvers.{kind}.lines").KIND.line):
+    for field in msgspec.structs.fields(import_module(f"ranloop.orchestrator.solvers.{kind}.json_io").KIND.line):
         if field.name != "feedback":  # it refers to the line before
             assert parameters[field.name].default == (inspect.Parameter.empty if field.required else field.default)
 
@@ -115,6 +115,7 @@ def test_an_unknown_choice_lists_the_known_ones():
         solve_uplink(**case("uplink") | {"rate_model": "nr"})
 
 
+@pytest.mark.slow
 def test_a_call_imports_no_other_solvers_libraries():
     program = (
         "import sys; from ranloop.solvers import solve_uplink\n"

@@ -10,6 +10,8 @@ import pytest
 import ranloop
 from tests.runs import finished_run, rows, started, until
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"clock": "lockstep", "duration": "1s", "emulated.sites": 1, "emulated.ues_per_cell": 4}
 
 

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.emulated.draws import Purpose, generator
-from agents.emulated.feature import Cells
-from agents.protocol.joint import TRIPLET
-from agents.protocol.radios import EmulatedSetup
-from hw.arrays import AnyArray, Float32Array, FloatArray, IntArray
-from hw.radio.fading import doppler_hz, fading_loop
-from hw.radio.propagation import Propagation
+from ranloop.agents.emulated.draws import Purpose, generator
+from ranloop.agents.emulated.feature import Cells
+from ranloop.agents.emulated.setup import EmulatedSetup
+from ranloop.agents.protocol.joint import TRIPLET
+from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
+from ranloop.hw.radio.fading import doppler_hz, fading_loop
+from ranloop.hw.radio.propagation import Propagation
 
 _LOOP_TTIS = 2**14
 

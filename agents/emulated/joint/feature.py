@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from agents.emulated.feature import Cells, Feature
-from agents.emulated.joint.channels import draw_channels, triplet_powers
-from agents.emulated.joint.streams import BLOCK, JOINT_UE, SUMS, Precoder, decode, measure, send
-from agents.emulated.state import FEEDBACK_TTIS
-from agents.protocol.joint import OBSERVATIONS, PLAN, TRIPLET
-from hw.arrays import AnyArray, Float32Array
-from hw.radio import lte
+from ranloop.agents.emulated.feature import Cells, Feature
+from ranloop.agents.emulated.joint.channels import draw_channels, triplet_powers
+from ranloop.agents.emulated.joint.streams import BLOCK, JOINT_UE, SUMS, Precoder, decode, measure, send
+from ranloop.agents.emulated.state import FEEDBACK_TTIS
+from ranloop.agents.protocol.joint import OBSERVATIONS, PLAN, TRIPLET
+from ranloop.base.arrays import AnyArray, Float32Array
+from ranloop.hw.radio import lte
 
 _ROUNDING = 1e-5  # of a station's power, after beams have crossed the wire in single precision
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.emulated.joint.channels import Channels
-from hw.arrays import AnyArray, Float32Array, FloatArray, IntArray
-from hw.compiled import inlined, kernel
+from ranloop.agents.emulated.joint.channels import Channels
+from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
+from ranloop.base.compiled import inlined, kernel
 
 _STATIONS = 3  # a kernel reads constants of its own file only
 _MARGIN_DOWN_DB, _MARGIN_UP_DB = 0.5, 0.5 / 9  # these balance at 10% block errors, as on the other RBs

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from agents.emulated.feature import Downlink, Steering
-from agents.emulated.population import populate
-from agents.emulated.power.handover import FIELDS, LINK, Network, Places, away, host, hosted, publish, send_away
-from agents.emulated.state import FEEDBACK_TTIS
-from agents.protocol.power import OBSERVATIONS, PLAN
-from agents.protocol.radios import EmulatedSetup
-from hw.arrays import AnyArray, Float32Array, FloatArray
-from hw.compiled import kernel
+from ranloop.agents.emulated.feature import Downlink, Steering
+from ranloop.agents.emulated.population import populate
+from ranloop.agents.emulated.power.handover import FIELDS, LINK, Network, Places, away, host, hosted, publish, send_away
+from ranloop.agents.emulated.setup import EmulatedSetup
+from ranloop.agents.emulated.state import FEEDBACK_TTIS
+from ranloop.agents.protocol.power import OBSERVATIONS, PLAN
+from ranloop.base.arrays import AnyArray, Float32Array, FloatArray
+from ranloop.base.compiled import kernel
 
 _LANE = "power"
 _REPORTED = 8  # the most neighbours in an LTE measurement report

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.emulated.population import Population
-from hw.arrays import AnyArray, Float32Array, IntArray
-from hw.compiled import inlined, kernel
+from ranloop.agents.emulated.population import Population
+from ranloop.base.arrays import AnyArray, Float32Array, IntArray
+from ranloop.base.compiled import inlined, kernel
 
 # A UE's phase at its home cell, and a guest place's. Silence reads as 0.
 _HOME, _ASKING, _AWAY, _LEAVING = range(4)

@@ -6,12 +6,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from agents.emulated.draws import Purpose, generator
-from agents.emulated.feature import Cells, Feature
-from agents.emulated.state import FEEDBACK_TTIS
-from agents.protocol.radios import EmulatedSetup
-from hw.arrays import AnyArray, BoolArray, Float32Array, FloatArray
-from hw.radio.aerial import Route, ground_gain, slant_m, users_under
+from ranloop.agents.emulated.draws import Purpose, generator
+from ranloop.agents.emulated.feature import Cells, Feature
+from ranloop.agents.emulated.setup import FEATURE_ARRAYS, EmulatedSetup
+from ranloop.agents.emulated.state import FEEDBACK_TTIS
+from ranloop.base.arrays import AnyArray, BoolArray, Float32Array, FloatArray
+from ranloop.hw.radio.aerial import Route, ground_gain, slant_m, users_under
 
 _MEASURE_EVERY_TTIS = 10  # in which a UAV flies some 20 cm
 
@@ -27,8 +27,7 @@ class _Settings(msgspec.Struct):
 
 
 class Fleet(Feature):
-    observes = ("uav_place_m", "uav_users_m")
-    obeys = ("uav_serves", "uav_channel", "uav_power_w")
+    observes, obeys = FEATURE_ARRAYS["uav"]
 
     def __init__(self, cells: Cells, settings: dict[str, Any]) -> None:
         self._settings = msgspec.convert(settings, _Settings)

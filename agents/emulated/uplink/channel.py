@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from agents.emulated.draws import Purpose, generator
-from agents.emulated.population import populate
-from agents.emulated.uplink.settings import Settings
-from agents.protocol.radios import EmulatedSetup
-from hw.arrays import AnyArray, Float32Array, FloatArray, IntArray
-from hw.radio.fading import doppler_hz, fading_loop
-from hw.radio.lte import TTI_NS
-from hw.radio.propagation import UE_NOISE_FIGURE_DB, macro_loss_db
+from ranloop.agents.emulated.draws import Purpose, generator
+from ranloop.agents.emulated.population import populate
+from ranloop.agents.emulated.setup import EmulatedSetup
+from ranloop.agents.emulated.uplink.settings import Settings
+from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
+from ranloop.hw.radio.fading import doppler_hz, fading_loop
+from ranloop.hw.radio.lte import TTI_NS
+from ranloop.hw.radio.propagation import UE_NOISE_FIGURE_DB, macro_loss_db
 
 # The loop of fading is in Doppler cycles, so that one size serves every speed.
 _STEPS_PER_CYCLE, _LOOP_STEPS = 32, 1024

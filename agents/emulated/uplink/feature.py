@@ -6,25 +6,24 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from agents.emulated.draws import Purpose, generator
-from agents.emulated.feature import Cells, Feature
-from agents.emulated.state import FEEDBACK_TTIS
-from agents.emulated.uplink import mmse
-from agents.emulated.uplink.channel import make_channel
-from agents.emulated.uplink.settings import Settings
-from agents.emulated.uplink.terminals import Terminals
-from agents.protocol.radios import EmulatedSetup
-from hw.arrays import AnyArray, Float32Array, FloatArray
-from hw.radio.eesm import effective_sinr
-from hw.radio.pusch import NO_MCS, block_success, mcs_table
+from ranloop.agents.emulated.draws import Purpose, generator
+from ranloop.agents.emulated.feature import Cells, Feature
+from ranloop.agents.emulated.setup import FEATURE_ARRAYS, EmulatedSetup
+from ranloop.agents.emulated.state import FEEDBACK_TTIS
+from ranloop.agents.emulated.uplink import mmse
+from ranloop.agents.emulated.uplink.channel import make_channel
+from ranloop.agents.emulated.uplink.settings import Settings
+from ranloop.agents.emulated.uplink.terminals import Terminals
+from ranloop.base.arrays import AnyArray, Float32Array, FloatArray
+from ranloop.hw.radio.eesm import effective_sinr
+from ranloop.hw.radio.pusch import NO_MCS, block_success, mcs_table
 
 _LANE = "uplink"
 _DRAWN_SPANS = 4099  # a prime, so that the draws do not repeat in step with the round robin
 
 
 class Uplink(Feature):
-    observes = ("uplink_sounded", "uplink_gains")
-    obeys = ("uplink_ue", "uplink_powers_w", "uplink_mcs")
+    observes, obeys = FEATURE_ARRAYS["uplink"]
 
     def __init__(self, cells: Cells, settings: dict[str, Any]) -> None:
         setup = cells.setup
@@ -45,7 +44,7 @@ class Uplink(Feature):
     def lane_width(setup: EmulatedSetup, settings: dict[str, Any]) -> int:
         return int(settings["rbs"] * setup.ues_per_cell)
 
-    def rehearse(self) -> None:
+    def warm_up(self) -> None:
         cells, rbs, _ = self._shape
         self._terminals.grant(np.zeros(cells, int), np.ones((cells, rbs)), np.zeros(cells, int))
         self._decode(0)

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from agents.emulated.uplink.channel import Channel
-from hw.arrays import ComplexArray, Float32Array, FloatArray
-from hw.compiled import summing
+from ranloop.agents.emulated.uplink.channel import Channel
+from ranloop.base.arrays import ComplexArray, Float32Array, FloatArray
+from ranloop.base.compiled import summing
 
 _MOST_RESOLVED = 8  # of the other cells' UEs on one RB, by the fast receiver
 _PROBE_SNR = 1e-3  # too weak to change how the others are received; SINR over power does not depend on it

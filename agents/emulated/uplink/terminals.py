@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from agents.emulated.uplink.settings import Settings
-from hw.arrays import AnyArray, Float32Array, IntArray
-from hw.compiled import kernel
-from hw.radio.pusch import NO_MCS, mcs_table
+from ranloop.agents.emulated.uplink.settings import Settings
+from ranloop.base.arrays import AnyArray, Float32Array, IntArray
+from ranloop.base.compiled import kernel
+from ranloop.hw.radio.pusch import NO_MCS, mcs_table
 
 _FAIRNESS_TTIS = 100  # the memory of proportional fairness
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hw.annealers.errors import BudgetSpentError
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.errors import BudgetSpentError
 
 _LEDGER_BYTES = 128  # always overwritten whole and in one call, so a killed process leaves no half of it
 

@@ -11,7 +11,7 @@ from dwave.embedding import EmbeddedStructure
 from dwave.embedding.exceptions import EmbeddingError
 from minorminer.busclique import find_clique_embedding
 
-from hw.caches import cache_folder
+from ranloop.base.caches import cache_folder
 
 # A small problem on a large clique would have needlessly long chains, and each size takes seconds to find on a
 # graph with dead qubits. So problems are rounded up to these sizes.

@@ -1,4 +1,4 @@
-"""Opening and closing an Ocean sampler, within a time limit and with errors that say what to mend."""
+"""Opening and closing an Ocean sampler, within a time limit and with errors that say what to fix."""
 
 import ipaddress
 from collections.abc import Callable
@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 
 from dwave.cloud.exceptions import SolverAuthenticationError, SolverNotFoundError
 
-from hw.annealers.dwave.credentials import SET_TOKEN, has_token
-from hw.annealers.settings import LeapSettings
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.dwave.credentials import SET_TOKEN, has_token
+from ranloop.hw.annealers.settings import LeapSettings
 
 _POLL_WAIT_S = 5  # a poll holds one of the client's five polling threads this long
 _POLL_PAUSE_S = 0.02  # without it, the client polls a failing server as fast as it can

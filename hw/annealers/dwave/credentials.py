@@ -5,8 +5,8 @@ import configparser
 from dwave.cloud.config import load_config
 from dwave.cloud.exceptions import ConfigFileError
 
-from hw.annealers.settings import LeapSettings
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.settings import LeapSettings
 
 SET_TOKEN = "set DWAVE_API_TOKEN, or run `dwave config create`"
 

@@ -10,11 +10,11 @@ import numpy as np
 from dwave.embedding import unembed_sampleset
 from dwave.embedding.chain_strength import uniform_torque_compensation
 
-from hw.annealers.annealer import Annealer
-from hw.annealers.dwave.cliques import Cliques
-from hw.annealers.errors import SamplerError
-from hw.annealers.settings import QpuSettings
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.annealer import Annealer
+from ranloop.hw.annealers.dwave.cliques import Cliques
+from ranloop.hw.annealers.errors import SamplerError
+from ranloop.hw.annealers.settings import QpuSettings
 
 
 class EmbeddedAnnealer(Annealer):

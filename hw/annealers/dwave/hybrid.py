@@ -7,13 +7,13 @@ from typing import Any
 import dimod
 from dwave.system import LeapHybridBQMSampler, LeapHybridCQMSampler
 
-from hw.annealers.annealer import Annealer
-from hw.annealers.dwave.budget import Budget
-from hw.annealers.dwave.connection import connect, disconnect, is_local
-from hw.annealers.dwave.submission import Computation, Submitter
-from hw.annealers.errors import LateAnswerError, SamplerError
-from hw.annealers.settings import SamplerSettings
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.annealer import Annealer
+from ranloop.hw.annealers.dwave.budget import Budget
+from ranloop.hw.annealers.dwave.connection import connect, disconnect, is_local
+from ranloop.hw.annealers.dwave.submission import Computation, Submitter
+from ranloop.hw.annealers.errors import LateAnswerError, SamplerError
+from ranloop.hw.annealers.settings import SamplerSettings
 
 _TIMING_FIELDS = ("run_time", "charge_time", "qpu_access_time")
 

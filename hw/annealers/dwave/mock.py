@@ -6,9 +6,9 @@ from typing import Any
 from dwave.samplers import SimulatedAnnealingSampler
 from dwave.system.testing import MockDWaveSampler
 
-from hw.annealers.dwave.embedded import EmbeddedAnnealer
-from hw.annealers.errors import LateAnswerError
-from hw.annealers.settings import SamplerSettings
+from ranloop.hw.annealers.dwave.embedded import EmbeddedAnnealer
+from ranloop.hw.annealers.errors import LateAnswerError
+from ranloop.hw.annealers.settings import SamplerSettings
 
 _WHOLE_CHIP = {"pegasus": 16, "zephyr": 12}
 _ZEPHYR_TILE = 4

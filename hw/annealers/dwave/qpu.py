@@ -5,13 +5,13 @@ from typing import Any
 import dimod
 from dwave.system import DWaveSampler
 
-from hw.annealers.dwave.budget import Budget
-from hw.annealers.dwave.connection import connect, disconnect, is_local
-from hw.annealers.dwave.embedded import EmbeddedAnnealer
-from hw.annealers.dwave.submission import Computation, Submitter
-from hw.annealers.errors import SamplerError
-from hw.annealers.settings import SamplerSettings
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.dwave.budget import Budget
+from ranloop.hw.annealers.dwave.connection import connect, disconnect, is_local
+from ranloop.hw.annealers.dwave.embedded import EmbeddedAnnealer
+from ranloop.hw.annealers.dwave.submission import Computation, Submitter
+from ranloop.hw.annealers.errors import SamplerError
+from ranloop.hw.annealers.settings import SamplerSettings
 
 
 class Qpu(EmbeddedAnnealer):

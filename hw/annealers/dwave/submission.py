@@ -7,9 +7,9 @@ from typing import Any
 
 from dwave.cloud.exceptions import SolverFailureError
 
-from hw.annealers.dwave.budget import Budget
-from hw.annealers.errors import LateAnswerError, SamplerError
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.dwave.budget import Budget
+from ranloop.hw.annealers.errors import LateAnswerError, SamplerError
 
 Computation = Any  # the cloud client's Future
 

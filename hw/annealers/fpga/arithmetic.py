@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hw.arrays import AnyArray, IntArray
-from hw.compiled import kernel
+from ranloop.base.arrays import AnyArray, IntArray
+from ranloop.base.compiled import kernel
 
 _WORD = 0xFFFFFFFF
 _SEED_STRIDE = 0x9E3779B9

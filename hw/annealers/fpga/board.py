@@ -9,12 +9,12 @@ from contextlib import contextmanager, suppress
 import serial
 from serial.urlhandler import protocol_socket
 
-from hw.annealers.errors import SamplerError
-from hw.annealers.fpga.link import BITS_PER_BYTE, Link, LostStateError
-from hw.annealers.fpga.sampler import FpgaAnnealer
-from hw.annealers.fpga.settings import FpgaSettings
-from hw.annealers.settings import SamplerSettings
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.errors import SamplerError
+from ranloop.hw.annealers.fpga.link import BITS_PER_BYTE, Link, LostStateError
+from ranloop.hw.annealers.fpga.sampler import FpgaAnnealer
+from ranloop.hw.annealers.fpga.settings import FpgaSettings
+from ranloop.hw.annealers.settings import SamplerSettings
 
 _READ_S = 0.002  # how far a wait may overshoot its deadline
 _WRITE_S, _WRITE_BYTES = 1.0, 4096  # a port that takes no bytes for this long, and the time of so many, is stuck
@@ -25,7 +25,7 @@ _REASONS: dict[int | None, str] = {
     errno.EACCES: "permission denied; join the group that owns it, which is usually dialout",
     errno.EBUSY: _BUSY,
     errno.EAGAIN: _BUSY,
-    errno.ECONNREFUSED: "nothing listens there; start the serial server, or mend the address",
+    errno.ECONNREFUSED: "nothing listens there; start the serial server, or fix the address",
 }
 
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Protocol
 
-from hw.annealers.errors import LateAnswerError, SamplerError
-from hw.annealers.fpga.framing import Decoder, frame
-from hw.annealers.fpga.protocol import REPLY_BIT, REPLY_HEAD, REQUEST_HEAD, Command
-from hw.annealers.fpga.settings import FpgaSettings
+from ranloop.hw.annealers.errors import LateAnswerError, SamplerError
+from ranloop.hw.annealers.fpga.framing import Decoder, frame
+from ranloop.hw.annealers.fpga.protocol import REPLY_BIT, REPLY_HEAD, REQUEST_HEAD, Command
+from ranloop.hw.annealers.fpga.settings import FpgaSettings
 
 BITS_PER_BYTE = 10
 
@@ -50,10 +50,10 @@ class Link:
                 self._check(deadline_s)
                 port.write(request)
                 self.counts.update(sent_bytes=len(request), resent_frames=int(attempt > 0))
-                patience_s = monotonic() + self.slowness * (line_s + self._settings.timeout_s * 2**attempt)
+                limit_s = monotonic() + self.slowness * (line_s + self._settings.timeout_s * 2**attempt)
                 while True:
                     # The clock is read first, so that a reply which came while this process was held up still counts.
-                    expired = monotonic() >= patience_s
+                    expired = monotonic() >= limit_s
                     received = port.read()
                     heard_bytes += len(received)
                     for message in decoder.feed(received):

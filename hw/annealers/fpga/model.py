@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hw.annealers.fpga import protocol
-from hw.annealers.fpga.arithmetic import anneal_once, seeded_lanes
-from hw.annealers.fpga.framing import Decoder, frame
-from hw.annealers.fpga.protocol import Command, Kind, Run, Status
-from hw.arrays import AnyArray
-from hw.fpga.design import MOST_PAYLOAD_BYTES, Design
+from ranloop.base.arrays import AnyArray
+from ranloop.hw.annealers.fpga import protocol
+from ranloop.hw.annealers.fpga.arithmetic import anneal_once, seeded_lanes
+from ranloop.hw.annealers.fpga.framing import Decoder, frame
+from ranloop.hw.annealers.fpga.protocol import Command, Kind, Run, Status
+from ranloop.hw.fpga.design import MOST_PAYLOAD_BYTES, Design
 
 _TRIALS_PER_POLL = 2_000_000  # it then answers BUSY, so that a long run can be given up between reads
 

@@ -1,11 +1,11 @@
 """`fpga-model`: the same driver and the same frames, with the software model in place of a board."""
 
-from hw.annealers.fpga.link import Link
-from hw.annealers.fpga.model import Model
-from hw.annealers.fpga.sampler import FpgaAnnealer
-from hw.annealers.fpga.settings import FpgaSettings
-from hw.annealers.settings import SamplerSettings
-from hw.fpga.design import Design
+from ranloop.hw.annealers.fpga.link import Link
+from ranloop.hw.annealers.fpga.model import Model
+from ranloop.hw.annealers.fpga.sampler import FpgaAnnealer
+from ranloop.hw.annealers.fpga.settings import FpgaSettings
+from ranloop.hw.annealers.settings import SamplerSettings
+from ranloop.hw.fpga.design import Design
 
 
 class ModelPort:

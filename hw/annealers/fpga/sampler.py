@@ -8,15 +8,15 @@ from typing import Any
 import dimod
 import numpy as np
 
-from hw.annealers.annealer import Annealer
-from hw.annealers.errors import LateAnswerError, SamplerError
-from hw.annealers.fpga.link import Link, LostStateError
-from hw.annealers.fpga.protocol import Identity, Kind, Run
-from hw.annealers.fpga.scaling import Quantised, plan_runs, quantise
-from hw.annealers.fpga.session import Session
-from hw.annealers.fpga.settings import MOST_STEPS, FpgaSettings
-from hw.arrays import AnyArray
-from hw.errors import InputError
+from ranloop.base.arrays import AnyArray
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.annealer import Annealer
+from ranloop.hw.annealers.errors import LateAnswerError, SamplerError
+from ranloop.hw.annealers.fpga.link import Link, LostStateError
+from ranloop.hw.annealers.fpga.protocol import Identity, Kind, Run
+from ranloop.hw.annealers.fpga.scaling import Quantised, plan_runs, quantise
+from ranloop.hw.annealers.fpga.session import Session
+from ranloop.hw.annealers.fpga.settings import MOST_STEPS, FpgaSettings
 
 _STEPS_PER_VARIABLE = 5  # the least, as a step makes one flip at most
 _STAND_INS = {Kind.SIMULATED: "an FPGA: simulated gateware", Kind.MODEL: "an FPGA: software model"}

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hw.annealers.fpga.protocol import COOLING_FRACTION_BITS, TEMPERATURE_FRACTION_BITS, Run
-from hw.arrays import AnyArray, IntArray
-from hw.errors import InputError
+from ranloop.base.arrays import AnyArray, IntArray
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.fpga.protocol import COOLING_FRACTION_BITS, TEMPERATURE_FRACTION_BITS, Run
 
 _MOST_TEMPERATURES = 256  # with more, the cooling factor would be too near 1 for its 16 bits
 _HOT, _OFFSET = 0.25, 0.02  # the first temperature and the step of the offset, in typical costs

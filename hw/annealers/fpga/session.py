@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.annealers.errors import SamplerError
-from hw.annealers.fpga import protocol
-from hw.annealers.fpga.link import Link, LostStateError
-from hw.annealers.fpga.protocol import Command, Identity, Kind, Run, Status
-from hw.arrays import AnyArray, IntArray
+from ranloop.base.arrays import AnyArray, IntArray
+from ranloop.hw.annealers.errors import SamplerError
+from ranloop.hw.annealers.fpga import protocol
+from ranloop.hw.annealers.fpga.link import Link, LostStateError
+from ranloop.hw.annealers.fpga.protocol import Command, Identity, Kind, Run, Status
 
 _SIMULATION_SLOWNESS = 10.0
-_RUN_PATIENCE_S, _RUN_PATIENCE = 1.0, 100  # a run has hung after this long, and so many times what it should take
+_RUN_TIMEOUT_S, _RUN_TIMEOUT_FACTOR = 1.0, 100  # a run has hung after this long, and so many times what it should take
 _POLLING_SHARE = 1 / 16  # of the time waited so far, between two polls
 _LONGEST_POLL_S = 0.02
 
@@ -75,7 +75,7 @@ class Session:
         identity, record = self.connect(deadline_s), protocol.read_record(size)
         reply_bytes = protocol.CYCLES.size + run.reads * record.itemsize
         likely_s = run.reads * run.steps * (size / identity.lanes + 4) / identity.clock_hz
-        patience_s = self.link.slowness * (_RUN_PATIENCE_S + _RUN_PATIENCE * likely_s)
+        timeout_s = self.link.slowness * (_RUN_TIMEOUT_S + _RUN_TIMEOUT_FACTOR * likely_s)
         self._order(Command.RUN, protocol.RUN.pack(*run), deadline_s)
         began_s = monotonic()
         while True:
@@ -83,8 +83,8 @@ class Session:
             status, reply = self.link.ask(Command.RESULT, b"", deadline_s, reply_bytes)
             if status != Status.BUSY:
                 break
-            if asked_s - began_s > patience_s:
-                raise SamplerError(f"{self.link.place}: the annealer is still busy after {patience_s:.1f} s; reset it")
+            if asked_s - began_s > timeout_s:
+                raise SamplerError(f"{self.link.place}: the annealer is still busy after {timeout_s:.1f} s; reset it")
             sleep(min((asked_s - began_s) * _POLLING_SHARE, _LONGEST_POLL_S))
         readback_s = monotonic() - asked_s
         self._need_ok(Command.RESULT, status)

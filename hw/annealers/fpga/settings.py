@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from hw.fpga.design import Design
+from ranloop.hw.fpga.design import Design
 
 MOST_STEPS = 10_000_000
 

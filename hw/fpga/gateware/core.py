@@ -9,9 +9,9 @@ from amaranth.lib.data import StructLayout
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import Component, In, Out
 
-from hw.annealers.fpga.protocol import COOLING_FRACTION_BITS, RUN, TEMPERATURE_FRACTION_BITS, Run
-from hw.fpga.design import RESULT_BYTES, Design
-from hw.fpga.gateware.lane import TICKET_BITS, Lane, negated_if
+from ranloop.hw.annealers.fpga.protocol import COOLING_FRACTION_BITS, RUN, TEMPERATURE_FRACTION_BITS, Run
+from ranloop.hw.fpga.design import RESULT_BYTES, Design
+from ranloop.hw.fpga.gateware.lane import TICKET_BITS, Lane, negated_if
 
 RUN_LAYOUT = StructLayout({name: 8 * calcsize(code) for name, code in zip(Run._fields, RUN.format[1:], strict=True)})
 _SEED_STRIDE = 0x9E3779B9

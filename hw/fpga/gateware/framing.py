@@ -7,8 +7,8 @@ from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import Component, In, Out
 
-from hw.annealers.fpga.protocol import REQUEST_HEAD
-from hw.fpga.design import BUFFER_BYTES, MOST_PAYLOAD_BYTES
+from ranloop.hw.annealers.fpga.protocol import REQUEST_HEAD
+from ranloop.hw.fpga.design import BUFFER_BYTES, MOST_PAYLOAD_BYTES
 
 _CRC_BYTES = 4
 _LONGEST_CODE = 0xFF  # a block of this code ends without a zero

@@ -6,7 +6,7 @@ from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import Component, In, Out
 
-from hw.fpga.design import Design
+from ranloop.hw.fpga.design import Design
 
 TEMPERATURE_BITS = 18  # as wide as a multiplier of the ECP5
 TICKET_BITS = 11

@@ -5,11 +5,11 @@ from typing import Any
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib.wiring import Component, In, Out
 
-from hw.annealers.fpga.protocol import IDENTITY, REPLY_BIT, RUN, Command, Kind, Status
-from hw.fpga.design import Design
-from hw.fpga.gateware.core import Core
-from hw.fpga.gateware.framing import Deframer, Framer
-from hw.fpga.gateware.uart import UartReceiver, UartTransmitter
+from ranloop.hw.annealers.fpga.protocol import IDENTITY, REPLY_BIT, RUN, Command, Kind, Status
+from ranloop.hw.fpga.design import Design
+from ranloop.hw.fpga.gateware.core import Core
+from ranloop.hw.fpga.gateware.framing import Deframer, Framer
+from ranloop.hw.fpga.gateware.uart import UartReceiver, UartTransmitter
 
 
 class SerialAnnealer(Component):  # type: ignore[misc]

@@ -6,7 +6,7 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import Component, In, Out
 
-from hw.fpga.design import CLOCK_HZ
+from ranloop.hw.fpga.design import CLOCK_HZ
 
 _PHASE_BITS = 20
 _FRAME_BITS = 10

@@ -6,8 +6,8 @@ from amaranth import ClockDomain, ClockSignal, Module
 from amaranth.lib.cdc import ResetSynchronizer
 from amaranth.lib.wiring import Component, In, Out
 
-from hw.fpga.design import CLOCK_HZ, Design
-from hw.fpga.gateware.top import SerialAnnealer
+from ranloop.hw.fpga.design import CLOCK_HZ, Design
+from ranloop.hw.fpga.gateware.top import SerialAnnealer
 
 # Each port's ball and pull, as in the board's own ulx3s_v20.lpf.
 _PINS = {

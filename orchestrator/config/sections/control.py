@@ -2,18 +2,14 @@
 
 import ipaddress
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from orchestrator.config.addresses import BindAddress
-from orchestrator.config.section import Conflict, Line, Section
-from orchestrator.config.units import Duration
-
-if TYPE_CHECKING:
-    from orchestrator.config.schema import Config
+from ranloop.base.section import Section
+from ranloop.base.units import Duration
+from ranloop.orchestrator.config.addresses import BindAddress
 
 
 def _host_address(address: str) -> str:
@@ -64,8 +60,8 @@ class Control(Section):
 
     @property
     def on_loopback(self) -> bool:
-        address = _ip(self._interface)
-        return address.is_loopback if address else self._interface == "lo"
+        address = _ip(self.interface)
+        return address.is_loopback if address else self.interface == "lo"
 
     @property
     def curve(self) -> bool:
@@ -73,7 +69,7 @@ class Control(Section):
 
     @property
     def address_for_hosts(self) -> str | None:
-        bound = _ip(self._interface)
+        bound = _ip(self.interface)
         return self.advertise or (str(bound) if bound and not (bound.is_loopback or bound.is_unspecified) else None)
 
     @property
@@ -85,17 +81,5 @@ class Control(Section):
         return Path(self.keys).expanduser() if self.keys else None
 
     @property
-    def _interface(self) -> str:
+    def interface(self) -> str:
         return self.bind.removeprefix("tcp://").rpartition(":")[0].strip("[]")
-
-    def conflicts(self, config: "Config") -> Iterator[Conflict]:
-        if self.bind.endswith(f":{self.air_port}"):
-            yield "control.air_port control.bind", "control.air_port is the port of control.bind; give it another"
-        if self._interface == "localhost":
-            yield "control.bind", "control.bind takes an address or an interface, not a name; write 127.0.0.1"
-
-    def overview(self, config: "Config") -> Iterator[Line]:
-        if self.curve:
-            yield "Encryption", "CURVE, with an allow-list"
-        elif not self.on_loopback:
-            yield "Encryption", "none: whoever reaches the port can take a seat"

@@ -1,22 +1,23 @@
 """Controllers that users wrote."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
-from orchestrator.config.classes import ClassName, find_class
-from orchestrator.config.section import Conflict, Line, Section
-from orchestrator.config.units import Duration
+from ranloop.base.section import ClassName, Section
+from ranloop.base.units import Duration
 
-if TYPE_CHECKING:
-    from orchestrator.config.schema import Config
+# Each is a section of the config, and a module of ranloop.orchestrator.controllers with `make(testbed)`. The arrays of
+# its plan start with its name. The text says what a radio must be able to do for it.
+OPTIONAL_CONTROLLERS = {
+    "joint": "transmit jointly",
+    "uplink": "take uplink power profiles",
+    "power": "take downlink powers or hand UEs over",
+    "uav": "serve as an aerial cell",
+}
 
-# Each is a section of the config, and a module of orchestrator.controllers with `make(testbed)`.
-OPTIONAL_CONTROLLERS = ("joint", "uplink", "power", "uav")
 
-
-class UserController(Section):
+class ControllerEntry(Section):
     short_for = "use"
 
     use: ClassName
@@ -33,18 +34,3 @@ class UserController(Section):
     @property
     def shown_name(self) -> str:
         return self.name or self.use.rpartition(":")[2]
-
-    def conflicts(self, config: "Config") -> Iterator[Conflict]:
-        name = self.shown_name
-        if name == "masks":
-            yield "controllers", f"controllers: for masks of your own, write `scheduler: {{policy: {self.use}}}`"
-        elif sum(other.shown_name == name for other in config.controllers) > 1:
-            yield "controllers", f"controllers: two are named {name}; give one another `name`"
-        elif name in OPTIONAL_CONTROLLERS and not getattr(config, name).enabled:
-            yield "controllers", f"controllers: {self.use} is to take the place of {name}; set {name}.enabled too"
-        elif name in OPTIONAL_CONTROLLERS and (self.period_ttis or self.deadline):
-            yield "controllers", f"controllers: {self.use} has the period and deadline of {name}; set them there"
-
-    def overview(self, config: "Config") -> Iterator[Line]:
-        find_class(self.use, config.python_path, "controllers")
-        yield "Controller", f"{self.shown_name}: {self.use}"

@@ -1,18 +1,11 @@
 """The FPGA annealer."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
-
 from pydantic import Field
 
-from hw.annealers.fpga.settings import MOST_STEPS, FpgaSettings
-from hw.errors import InputError
-from hw.fpga.design import Design
-from orchestrator.config.section import Conflict, Line, Section
-from orchestrator.config.units import Duration
-
-if TYPE_CHECKING:
-    from orchestrator.config.schema import Config
+from ranloop.base.section import Section
+from ranloop.base.units import Duration
+from ranloop.hw.annealers.fpga.settings import MOST_STEPS, FpgaSettings
+from ranloop.hw.fpga.design import Design
 
 _DEFAULTS = FpgaSettings()
 
@@ -50,13 +43,3 @@ class Fpga(Section):
     def settings(self) -> FpgaSettings:
         design = self.model.design()
         return FpgaSettings(self.port, self.baud, self.timeout, self.retries, self.reads, self.steps, design)
-
-    def conflicts(self, config: "Config") -> Iterator[Conflict]:
-        try:
-            self.model.design()
-        except InputError as error:
-            yield "fpga.model.variables fpga.model.lanes", f"fpga.model: {error}"
-
-    def overview(self, config: "Config") -> Iterator[Line]:
-        if self.port:
-            yield "FPGA", f"{self.port} at {self.baud} baud"

@@ -1,27 +1,15 @@
 """Joint transmission."""
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from hw.radio.layout import ListedCell
-from orchestrator.config.section import Conflict, Line, Section
-from orchestrator.config.sections.samplers import SamplerName
-from orchestrator.config.units import Duration
-from orchestrator.config.wording import quoted
-from orchestrator.solvers.joint import choices
-
-if TYPE_CHECKING:
-    from orchestrator.config.schema import Config
+from ranloop.base.section import Section
+from ranloop.base.units import Duration
+from ranloop.orchestrator.config.sections.samplers import SamplerName
+from ranloop.orchestrator.solvers.joint import choices
 
 _QUICK_PERIOD_TTIS, _SLOW_PERIOD_TTIS = 10, 200
-
-
-def _first_odd_site(cells: Sequence[ListedCell]) -> ListedCell | None:
-    sites = (list(site) for _, site in groupby(cells, lambda cell: (cell.x_m, cell.y_m)))
-    return next((site[0] for site in sites if [cell.azimuth_deg is not None for cell in site] != [True] * 3), None)
 
 
 class Joint(Section):
@@ -62,40 +50,3 @@ class Joint(Section):
     def chosen_period_ttis(self) -> int:
         quick = self.method in ("exact", "naive")
         return self.period_ttis or (_QUICK_PERIOD_TTIS if quick else _SLOW_PERIOD_TTIS)
-
-    def conflicts(self, config: "Config") -> Iterator[Conflict]:
-        if not self.enabled:
-            return
-        emulated = config.emulated
-        if self.rbs + config.scheduler.floor_rbs > config.radio.rbs:
-            yield (
-                "joint.rbs radio.rbs scheduler.floor_rbs",
-                f"joint.rbs is {self.rbs}, which leaves too few of the band's {config.radio.rbs} RBs for masks of "
-                f"{config.scheduler.floor_rbs}; lower it, or raise radio.rbs",
-            )
-        if config.oai:  # refused by that section, so the grid's shape does not matter
-            return
-        if emulated.site_list and (odd := _first_odd_site(emulated.site_list.listing.cells)):
-            yield (
-                "joint.enabled emulated.site_list",
-                "joint.enabled: a triplet is three rows of the site list together, with one position and an azimuth "
-                f"each, and the site of {quoted(odd.name)} is not that; list only such sites, or turn it off",
-            )
-        elif emulated.sectors != 3 or emulated.small_cells:
-            yield (
-                "joint.enabled emulated.sectors emulated.small_cells",
-                "joint.enabled: a triplet is the three sectors of a site; "
-                "set emulated.sectors to 3, and leave out emulated.small_cells",
-            )
-        elif emulated.agents > (sites := len(emulated.site_starts)):
-            yield (
-                "emulated.agents emulated.sites joint.enabled",
-                f"emulated.agents is {emulated.agents}, but joint transmission needs each site's cells in one agent; "
-                f"make it at most {sites}, or add sites",
-            )
-
-    def overview(self, config: "Config") -> Iterator[Line]:
-        if self.enabled:
-            method = f"qubo ({self.formulation} on {self.sampler})" if self.method == "qubo" else self.method
-            period_ttis = self.chosen_period_ttis
-            yield "Joint", f"{method} on the top {self.rbs} RBs, every {period_ttis} TTIs, for {self.weights}"

@@ -1,20 +1,15 @@
 """The hosts and meters of a lab."""
 
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from agents.protocol.keys import NAME
-from hw.meters.rapl import POWERCAP
-from orchestrator.config.section import Conflict, Line, Section
-from orchestrator.config.sections.control import HostAddress, KeyFolderPath
-from orchestrator.config.units import Duration, FilePath
-from orchestrator.config.wording import listed, quoted
-
-if TYPE_CHECKING:
-    from orchestrator.config.schema import Config
+from ranloop.base.message_text import listed
+from ranloop.base.section import Section
+from ranloop.base.units import Duration, FilePath
+from ranloop.hw.meters.rapl import POWERCAP
+from ranloop.orchestrator.config.sections.control import HostAddress, KeyFolderPath
 
 _KEYS_OF_ANY_METER = {"kind", "covers", "interval"}
 
@@ -109,54 +104,3 @@ class Lab(Section):
     """auto shares memory while all emulated agents are on this machine, and else uses the network."""
     meters: list[Meter] = Field(default_factory=list)
     """Power meters, such as [rapl]; docs/lab.md has their keys."""
-
-    def conflicts(self, config: "Config") -> Iterator[Conflict]:
-        emulated = [f"emu-{k}" for k in range(min(config.emulated.agents, config.emulated.cells))]
-        agents = [*emulated, *(cell.name for cell in config.oai)]
-        yield from self._host_conflicts(config, agents)
-        if self.meters and config.clock == "lockstep":
-            yield (
-                "lab.meters clock",
-                "lab.meters: in lockstep a host runs flat out, so its power says nothing of the cells; "
-                "use clock: realtime, or --set lab.meters=[]",
-            )
-        known = [*self.hosts, *agents, *config.cell_names]
-        for index, meter in enumerate(self.meters):
-            for name in set(meter.covers or ()).difference(known):
-                yield (
-                    "lab.meters lab.hosts emulated oai",
-                    f"lab.meters[{index}].covers: {quoted(name)} is no host, agent or cell; "
-                    f"name any of {listed(known, 'or', 12)}",
-                )
-
-    def _host_conflicts(self, config: "Config", agents: list[str]) -> Iterator[Conflict]:
-        control, host_of = config.control, dict[str, str]()
-        for name, host in self.hosts.items():
-            key = f"lab.hosts.{name}"
-            if not re.fullmatch(NAME, name):
-                yield "lab.hosts", f"lab.hosts: {quoted(name)} is not a name; use letters, digits, - and ."
-            for agent in host.agents:
-                if agent not in agents:
-                    mend = f"this testbed has {listed(agents)}"
-                    yield f"{key}.agents lab.hosts emulated oai", f"{key}.agents: there is no {quoted(agent)}; {mend}"
-                elif host_of.setdefault(agent, name) != name:
-                    yield f"{key}.agents lab.hosts", f"{key}.agents: {agent} is on {host_of[agent]} too; keep one"
-        lost = [name for name, host in self.hosts.items() if not (host.advertise or control.address_for_hosts)]
-        if lost:
-            mend = (
-                "bind this machine's address on the lab's network, as in tcp://192.0.2.1:5555"
-                if control.on_loopback
-                else "set control.advertise to this machine's name or address on the lab's network"
-            )
-            yield (
-                "control.bind control.advertise lab.hosts",
-                f"control.bind is {control.bind}, which gives {listed(lost)} no address to connect to; {mend}",
-            )
-
-    def overview(self, config: "Config") -> Iterator[Line]:
-        for name, host in self.hosts.items():
-            how = f"started over ssh to {host.ssh or name}" if host.launch == "ssh" else "started by you"
-            yield "Host", f"{name}: {listed(host.agents) + ', ' if host.agents else ''}{how} (not contacted)"
-        for meter in self.meters:
-            what = meter.resource or "each host's RAPL"
-            yield "Meter", f"{what}, shared equally by the cells{f' of {listed(meter.covers)}' if meter.covers else ''}"

@@ -1,17 +1,11 @@
 """Downlink power planning."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from orchestrator.config.section import Conflict, Line, Section
-from orchestrator.config.units import Duration
-
-if TYPE_CHECKING:
-    from orchestrator.config.schema import Config
-
-_MOST_GAINS = 10_000_000  # UEs times cells
+from ranloop.base.section import Section
+from ranloop.base.units import Duration
 
 
 class Power(Section):
@@ -45,30 +39,3 @@ class Power(Section):
     """search: a handover must save this part of the mean station's power."""
     pieces: int | None = Field(None, ge=1, le=200)
     """gp: pieces fitted to Shannon's rate; the five of the paper's table if absent."""
-
-    def conflicts(self, config: "Config") -> Iterator[Conflict]:
-        if not self.enabled:
-            return
-        if config.scheduler.policy == "ffr":
-            yield (
-                "power.enabled scheduler.policy",
-                "power.enabled: a plan shares one band among all of a cell's UEs, and ffr splits it in two; "
-                "choose another scheduler.policy",
-            )
-        ues = config.cells * config.emulated.ues_per_cell
-        if ues * config.cells > _MOST_GAINS:
-            yield (
-                "power.enabled emulated.ues_per_cell emulated.sites",
-                f"power.enabled: {ues} UEs and {config.cells} cells are too many for one plan; "
-                f"keep their product within {_MOST_GAINS}",
-            )
-
-    def overview(self, config: "Config") -> Iterator[Line]:
-        if self.enabled and self.method == "full_power":
-            yield "Power", "measured only: every cell sends at full power"
-        elif self.enabled:
-            yield (
-                "Power",
-                f"{self.method} with association by {self.association}, every {self.period_ttis} TTIs, for "
-                f"{self.headroom:g} times the offered rates, with a gap of {self.gap_db:g} dB to Shannon's",
-            )

@@ -1,13 +1,14 @@
 """The annealers that QUBO methods run on."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from hw.annealers.registry import SAMPLERS
-from hw.annealers.settings import (
+from ranloop.base.section import Section
+from ranloop.base.units import Duration, FilePath
+from ranloop.hw.annealers.registry import is_sampler, sampler_choices
+from ranloop.hw.annealers.settings import (
     DigitalSettings,
     HybridSettings,
     LeapSettings,
@@ -18,18 +19,13 @@ from hw.annealers.settings import (
     Topology,
     new_ledger,
 )
-from orchestrator.config.section import Section
-from orchestrator.config.units import Duration, FilePath
-
-if TYPE_CHECKING:
-    from orchestrator.config.schema import Config
 
 _QPU, _HYBRID, _MOCK = QpuSettings(), HybridSettings(), MockQpuSettings()
 
 
 def _known(name: str) -> str:
-    if name not in SAMPLERS:
-        raise ValueError(f"is no sampler; choose from {', '.join(SAMPLERS)}")
+    if not is_sampler(name):
+        raise ValueError(f"is no sampler; {sampler_choices()}")
     return name
 
 
@@ -107,6 +103,8 @@ class Samplers(Section):
     """Leap's hybrid solvers."""
     mock_qpu: MockQpu = MockQpu()
     """The stand-in for a QPU. It also follows the reads and chain_strength of qpu."""
+    options: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Keyword arguments for each sampler of your own, under its name or its module:Class; see extending.md."""
 
     def settings(self, run_ledger: Path | None = None) -> SamplerSettings:
         leap, qpu, hybrid, mock = self.leap, self.qpu, self.hybrid, self.mock_qpu
@@ -119,16 +117,5 @@ class Samplers(Section):
             QpuSettings(qpu.solver, qpu.reads, annealing_time_us, qpu.chain_strength, qpu.budget),
             HybridSettings(hybrid.solver, hybrid.time_limit, hybrid.budget),
             MockQpuSettings(mock.topology, mock.size, mock.sweeps, mock.delay),
+            options=self.options,
         )
-
-
-def keep_ledger_in(folder: Path, config: "Config") -> None:
-    """A run that is resumed then goes on from what it has spent."""
-    vars(config)["_run_ledger"] = folder.absolute() / "spending.json"
-
-
-def sampler_settings(config: "Config") -> SamplerSettings:
-    """Call it in the orchestrator, not in a worker: all settings from one config object then share one budget."""
-    # Kept on the config as a cached property would be. Its `samplers` may be the default, which all configs share.
-    run_ledger = vars(config).setdefault("_run_ledger", new_ledger())
-    return replace(config.samplers.settings(run_ledger), fpga=config.fpga.settings())

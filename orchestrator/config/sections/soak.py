@@ -1,15 +1,11 @@
 """The faults and limits of `ranloop soak`."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from orchestrator.config.section import Conflict, Line, Section
-from orchestrator.config.units import Duration
-
-if TYPE_CHECKING:
-    from orchestrator.config.schema import Config
+from ranloop.base.section import Section
+from ranloop.base.units import Duration
 
 FaultKind = Literal[
     "kill_agent",
@@ -70,29 +66,3 @@ class Soak(Section):
     """The kinds that are drawn; if absent, all that this run can have."""
     limits: Limits = Limits()
     """What the verdict asks for."""
-
-    def conflicts(self, config: "Config") -> Iterator[Conflict]:
-        named = [("soak.faults", fault.kind) for fault in self.faults]
-        for key, kind in named + [("soak.draw_from", kind) for kind in self.draw_from or ()]:
-            if obstacle := fault_obstacle(kind, config):
-                yield key, f"{key}: {kind} {obstacle}"
-        for fault in self.faults:
-            if fault.agent is not None and fault.agent >= config.emulated.agents:
-                last = config.emulated.agents - 1
-                yield "soak.faults emulated.agents", f"soak.faults: there is no agent {fault.agent}; use 0 to {last}"
-
-    def overview(self, config: "Config") -> Iterator[Line]:
-        if self.faults or self.draw_every:
-            drawn = f", and one drawn about every {self.draw_every:g} s" if self.draw_every else ""
-            yield "Soak", f"{len(self.faults)} faults on a schedule{drawn}; only `ranloop soak` makes them"
-
-
-def fault_obstacle(kind: FaultKind, config: "Config") -> str | None:
-    if kind in LOSSY and config.clock == "lockstep":
-        return "loses reports, which ends a lockstep run; use the realtime clock"
-    if kind == "influx_down" and not (config.influx and config.influx.url.startswith("http://")):
-        return "needs a server to take away; set influx.url to one that speaks plain http"
-    in_worker = config.scheduler.policy not in ("first_fit", "reuse", "ffr") and not config.scheduler.inline
-    if kind in ("hang_solver", "crash_solver") and not in_worker:
-        return "needs a solver in a process of its own; use the coordinated policy, without scheduler.inline"
-    return None

@@ -1,17 +1,11 @@
 """Aerial cells."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
-
 from pydantic import Field
 
-from orchestrator.config.section import Conflict, Line, Section
-from orchestrator.config.sections.samplers import SamplerName
-from orchestrator.config.units import Duration
-from orchestrator.solvers.uav.choices import Method
-
-if TYPE_CHECKING:
-    from orchestrator.config.schema import Config
+from ranloop.base.section import Section
+from ranloop.base.units import Duration
+from ranloop.orchestrator.config.sections.samplers import SamplerName
+from ranloop.orchestrator.solvers.uav.choices import Method
 
 
 class Uav(Section):
@@ -47,30 +41,3 @@ class Uav(Section):
     @property
     def count(self) -> int:
         return self.uavs if self.waypoints is None else len(self.waypoints)
-
-    def conflicts(self, config: "Config") -> Iterator[Conflict]:
-        routes = self.waypoints
-        if routes is not None and not (routes and all(route and {*map(len, route)} == {2} for route in routes)):
-            yield (
-                "uav.waypoints",
-                "uav.waypoints: give each UAV a list of [x, y], as in [[[0, 0], [500, 0]], [[0, 900]]]",
-            )
-        if any(abs(level) >= 100 for level in self.power_levels_dbm):
-            yield "uav.power_levels_dbm", "uav.power_levels_dbm: keep every level between -100 and 100 dBm"
-        if not self.enabled:
-            return
-        if self.count > config.emulated.cells:
-            yield (
-                "uav.uavs uav.waypoints emulated.sites uav.enabled",
-                f"uav: each of the {self.count} UAVs reports through a cell of its own, and there are only "
-                f"{config.emulated.cells}; add sites, or fly fewer",
-            )
-        if self.most_users and self.most_users * self.count < self.users:
-            yield (
-                "uav.most_users uav.users",
-                f"uav.most_users: {self.count} UAVs of {self.most_users} cannot serve {self.users} users; raise it",
-            )
-
-    def overview(self, config: "Config") -> Iterator[Line]:
-        if self.enabled:
-            yield "UAVs", f"{self.count} for {self.users} users, by {self.method}, every {self.period_ttis} TTIs"

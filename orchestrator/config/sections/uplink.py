@@ -1,18 +1,11 @@
 """Uplink waterfilling."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from orchestrator.config.section import Conflict, Line, Section
-from orchestrator.config.units import Duration, RateMbps
-
-if TYPE_CHECKING:
-    from orchestrator.config.schema import Config
-
-_MOST_POWERS = 4_000_000  # UEs times RBs; the air holds 128 bytes for each
-_MOST_EXACT_UES = 1000
+from ranloop.base.section import Section
+from ranloop.base.units import Duration, RateMbps
 
 
 class Uplink(Section):
@@ -56,31 +49,3 @@ class Uplink(Section):
     """The gain of each receive antenna; the cell's downlink gain if absent."""
     noise_figure_db: float = Field(5.0, ge=0, le=30)
     """Of the eNB's receiver."""
-
-    def band_rbs(self, config: "Config") -> int:
-        return self.rbs or config.radio.rbs
-
-    def conflicts(self, config: "Config") -> Iterator[Conflict]:
-        if not self.enabled:
-            return
-        ues = config.cells * config.emulated.ues_per_cell
-        if ues * self.band_rbs(config) > _MOST_POWERS:
-            yield (
-                "uplink.enabled emulated.ues_per_cell emulated.sites uplink.rbs",
-                f"uplink.enabled: {ues} UEs on {self.band_rbs(config)} RBs are too many to emulate; "
-                f"keep their product within {_MOST_POWERS}",
-            )
-        if self.exact_receiver and ues > _MOST_EXACT_UES:
-            yield (
-                "uplink.exact_receiver emulated.ues_per_cell emulated.sites",
-                f"uplink.exact_receiver takes at most {_MOST_EXACT_UES} UEs, not {ues}; turn it off, or use fewer",
-            )
-
-    def overview(self, config: "Config") -> Iterator[Line]:
-        if self.enabled:
-            round_ttis = self.period_ttis * config.emulated.ues_per_cell
-            yield (
-                "Uplink",
-                f"{self.policy} for {1000 * self.min_rate_mbps:g} kbit/s a UE on {self.band_rbs(config)} RBs and "
-                f"{self.antennas} antennas; each UE is updated every {round_ttis} TTIs",
-            )

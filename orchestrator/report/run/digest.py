@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hw.arrays import FloatArray
-from orchestrator.report.run.steps import Steps
-from orchestrator.report.run.tail import Tail
-from orchestrator.telemetry.store import IN_TIME, read_facts
+from ranloop.base.arrays import FloatArray
+from ranloop.orchestrator.report.run.steps import Steps
+from ranloop.orchestrator.report.run.tail import Tail
+from ranloop.orchestrator.telemetry.store import IN_TIME, read_facts
 
 OUTCOMES = (*IN_TIME, "late", "skipped", "refused", "lost")
 STAGES = ("wait", "solve", "send", "transport", "until the next TTI")

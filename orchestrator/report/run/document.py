@@ -8,17 +8,28 @@ from typing import Any
 
 import yaml
 
-from orchestrator.report.page import Html, chart, columns, element, folded, page, paragraph, section, table, warning
-from orchestrator.report.run.digest import Digest
-from orchestrator.report.run.interim import Interim
-from orchestrator.report.run.latency import latency_section
-from orchestrator.report.run.radio import masks_section, radio_section
-from orchestrator.report.run.timeline import Event, Timeline
-from orchestrator.telemetry.folder import check_out_file, write_file
-from orchestrator.telemetry.saved import read_settings, read_summary
-from orchestrator.telemetry.store import ROUTINE_EVENTS, reading, run_name
-from orchestrator.telemetry.summary import RUNNING_TOTALS, Summary
-from orchestrator.telemetry.wording import doubts, heading, totals
+from ranloop.orchestrator.report.page import (
+    Html,
+    chart,
+    columns,
+    element,
+    folded,
+    page,
+    paragraph,
+    section,
+    table,
+    warning,
+)
+from ranloop.orchestrator.report.run.digest import Digest
+from ranloop.orchestrator.report.run.interim import Interim
+from ranloop.orchestrator.report.run.latency import latency_section
+from ranloop.orchestrator.report.run.radio import masks_section, radio_section
+from ranloop.orchestrator.report.run.timeline import Event, Timeline
+from ranloop.orchestrator.telemetry.folder import check_out_file, write_file
+from ranloop.orchestrator.telemetry.saved import read_settings, read_summary
+from ranloop.orchestrator.telemetry.store import ROUTINE_EVENTS, reading, run_name
+from ranloop.orchestrator.telemetry.summary import RUNNING_TOTALS, Summary
+from ranloop.orchestrator.telemetry.summary_text import doubts, heading, totals
 
 _MOST_EVENTS = 1000
 _EVENTS = f"""SELECT (time_ns - coalesce(?, (SELECT min(time_ns) FROM events))) / 1e9, kind, subject, detail

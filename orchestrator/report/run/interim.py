@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.config.schema import Influx
-from orchestrator.report.run.digest import ControllerDigest, Digest, newest_id
-from orchestrator.telemetry.summary import Summary, summarise
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.report.run.digest import ControllerDigest, Digest, newest_id
+from ranloop.orchestrator.telemetry.summary import Summary, summarise
 
 MOST_ROWS = {"samples": 50_000, "meters": 20_000, "measures": 10_000, "decisions": 5_000}
 _PERCENTS = {"p50": 50, "p99": 99, "p999": 99.9, "max": 100}

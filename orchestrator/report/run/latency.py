@@ -4,12 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orchestrator.report.page import Figure, Html, chart, colour, columns, escape, paragraph, rounded, section, table
-from orchestrator.report.run.digest import OUTCOMES, STAGES, Digest
-from orchestrator.report.run.tail import Tail
-from orchestrator.report.run.timeline import Timeline, line, log_axis
-from orchestrator.telemetry.summary import Summary
-from orchestrator.telemetry.wording import number
+from ranloop.orchestrator.report.page import (
+    Figure,
+    Html,
+    chart,
+    colour,
+    columns,
+    escape,
+    paragraph,
+    rounded,
+    section,
+    table,
+)
+from ranloop.orchestrator.report.run.digest import OUTCOMES, STAGES, Digest
+from ranloop.orchestrator.report.run.tail import Tail
+from ranloop.orchestrator.report.run.timeline import Timeline, line, log_axis
+from ranloop.orchestrator.telemetry.summary import Summary
+from ranloop.orchestrator.telemetry.summary_text import number
 
 _TAIL_TICKS = {1: "0%", 2: "50%", 10: "90%", 100: "99%", 1e3: "99.9%", 1e4: "99.99%", 1e5: "99.999%", 1e6: "99.9999%"}
 _STAGE_COLOURS = ("#c6d4e1", "#26456e", "#5b8db8", "#e3b778", "#e4e4e4")  # apart from the controllers'

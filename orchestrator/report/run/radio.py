@@ -1,14 +1,25 @@
 """The radio part of a run's page: load, power, SINR, masks and the map."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 
-from hw.arrays import FloatArray
-from orchestrator.report.page import COLOUR_SCALE, Figure, Html, chart, columns, escape, paragraph, rounded, section
-from orchestrator.report.run.digest import Digest
-from orchestrator.report.run.steps import Steps, ratio
-from orchestrator.report.run.timeline import Timeline, line
+from ranloop.base.arrays import FloatArray
+from ranloop.orchestrator.report.page import (
+    COLOUR_SCALE,
+    Figure,
+    Html,
+    chart,
+    columns,
+    escape,
+    paragraph,
+    rounded,
+    section,
+)
+from ranloop.orchestrator.report.run.digest import Digest
+from ranloop.orchestrator.report.run.steps import Steps, ratio
+from ranloop.orchestrator.report.run.timeline import Timeline, line
 
 _HEIGHT_PX = 300
 _COLOUR_BAR = {"thickness": 14, "outlinewidth": 0}
@@ -103,16 +114,18 @@ def _map(digest: Digest) -> Figure:
         f"{escape(name)} ({escape(radio)})<br>" + f"{rbs:.1f} RBs, {level_db:.1f} dB".replace("nan", "n/a")
         for name, radio, rbs, level_db in zip(names, radios, used_rbs, sinr_db, strict=True)
     ]
+    symbols = dict(zip(dict.fromkeys(radios), cycle(("circle", "diamond", "square", "cross"))))
+    legend = ", ".join(f"{symbol}: {escape(radio)}" for radio, symbol in symbols.items())
     marker = {
         "color": rounded(used_rbs),
         "colorscale": COLOUR_SCALE,
         "size": max(6, min(24, 110 / len(names) ** 0.5)),
-        "symbol": ["circle" if radio == "emulated" else "diamond" for radio in radios],
+        "symbol": [symbols[radio] for radio in radios],
         "colorbar": {"title": {"text": "RBs used"}, **_COLOUR_BAR},
     }
     cells = {"type": "scatter", "mode": "markers", "x": rounded(places[:, 0]), "y": rounded(places[:, 1])}
     layout = {
-        "title": {"text": "Cells" + " (a diamond is not emulated)" * (set(radios) != {"emulated"})},
+        "title": {"text": f"Cells ({legend})" if len(symbols) > 1 else "Cells"},
         "showlegend": False,
         "xaxis": {"title": {"text": "m"}},
         "yaxis": {"title": {"text": "m"}, "scaleanchor": "x"},

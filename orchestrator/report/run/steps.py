@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hw.arrays import FloatArray
+from ranloop.base.arrays import FloatArray
 
 MOST_STEPS = 512
 _FIRST_STEP_NS = 100e6 / 128  # doubling leads to 100 ms, the usual spacing of rows

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hw.arrays import FloatArray
-from orchestrator.telemetry.latency import nearest_ranks
+from ranloop.base.arrays import FloatArray
+from ranloop.orchestrator.telemetry.latency import nearest_ranks
 
 _BITS = 10  # an octave has 1024 buckets
 _OCTAVES = 37  # which reach past a day in nanoseconds

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hw.arrays import FloatArray
-from orchestrator.report.page import Figure, colour, escape, rounded
-from orchestrator.report.run.digest import Digest
-from orchestrator.report.run.steps import Steps
+from ranloop.base.arrays import FloatArray
+from ranloop.orchestrator.report.page import Figure, colour, escape, rounded
+from ranloop.orchestrator.report.run.digest import Digest
+from ranloop.orchestrator.report.run.steps import Steps
 
 _TICKS = [digit * 10.0**power for power in range(-3, 7) for digit in (1, 2, 5)]
 _UNITS = ((3 * 3600, "h", 3600), (300, "min", 60), (0, "s", 1))  # from this length in seconds: name, seconds

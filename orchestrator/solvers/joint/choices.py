@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 
 Method = Literal["exact", "qubo", "naive", "brute_force"]
 Formulation = Literal["correlation", "first", "normalized", "compacted", "ncc", "npc", "nsnr"]

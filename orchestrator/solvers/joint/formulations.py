@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hw.arrays import AnyArray, FloatArray
-from orchestrator.solvers.joint.choices import Formulation, Rows
-from orchestrator.solvers.joint.problem import JointProblem
+from ranloop.base.arrays import AnyArray, FloatArray
+from ranloop.orchestrator.solvers.joint.choices import Formulation, Rows
+from ranloop.orchestrator.solvers.joint.problem import JointProblem
 
 # The paper's λ1 to λ4, for SNRs scaled to a largest of 1 and powers as shares of the cap.
 _COLUMN, _SNR, _ROW, _POWER = 0.25, 4.0, 0.5, 0.25

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from orchestrator.solvers.joint.problem import JointAnswer, JointProblem
-from orchestrator.solvers.joint.search import exact, naive
+from ranloop.orchestrator.solvers.joint.problem import JointAnswer, JointProblem
+from ranloop.orchestrator.solvers.joint.search import exact, naive
 
 Search = Callable[[JointProblem, float], JointAnswer]  # with a time limit in seconds
 
@@ -16,7 +16,7 @@ def ready_search(method: str) -> Search:
     """Imports and compiles it, and `exact`, which judges all the others and finishes `qubo`."""
     search: Search = naive if method == "naive" else exact
     if method == "brute_force":
-        from orchestrator.solvers.joint.reference import brute_force
+        from ranloop.orchestrator.solvers.joint.reference import brute_force
 
         search = brute_force
     rehearsal = JointProblem(np.eye(2, dtype=np.complex128), 2, 1.0, 1.0, np.ones(2))

@@ -5,8 +5,8 @@ Beams grow a stream at a time, as in the exact search. A decomposition of each p
 
 import numpy as np
 
-from hw.arrays import ComplexArray, FloatArray, IntArray
-from orchestrator.solvers.joint.problem import AUDIBLE
+from ranloop.base.arrays import ComplexArray, FloatArray, IntArray
+from ranloop.orchestrator.solvers.joint.problem import AUDIBLE
 
 _NEARLY_PARALLEL = 1e-6
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hw.arrays import ComplexArray, FloatArray, IntArray
-from hw.errors import InputError
+from ranloop.base.arrays import ComplexArray, FloatArray, IntArray
+from ranloop.base.errors import InputError
 
 # Users cannot be told apart if one's channel has less than this share of its power outside the span of the others'.
 SEPARABLE = 1e-16

@@ -7,15 +7,15 @@ from time import monotonic
 import dimod
 import numpy as np
 
-from hw.annealers.calls import Annealed, anneal
-from hw.annealers.metrics import total_metrics
-from hw.annealers.registry import Sampler
-from hw.arrays import AnyArray, FloatArray, IntArray
-from hw.errors import InputError
-from orchestrator.solvers.joint.choices import QuboSettings
-from orchestrator.solvers.joint.formulations import Qubo, correlation_qubo, paper_qubo, solo_snr
-from orchestrator.solvers.joint.problem import AUDIBLE, JointAnswer, JointProblem
-from orchestrator.solvers.joint.search import exact, naive
+from ranloop.base.arrays import AnyArray, FloatArray, IntArray
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.calls import Annealed, anneal
+from ranloop.hw.annealers.metrics import total_metrics
+from ranloop.hw.annealers.registry import Sampler
+from ranloop.orchestrator.solvers.joint.choices import QuboSettings
+from ranloop.orchestrator.solvers.joint.formulations import Qubo, correlation_qubo, paper_qubo, solo_snr
+from ranloop.orchestrator.solvers.joint.problem import AUDIBLE, JointAnswer, JointProblem
+from ranloop.orchestrator.solvers.joint.search import exact, naive
 
 _RETRIES = 2
 _RESCALING = 2.0

@@ -9,9 +9,9 @@ from itertools import combinations
 import cvxpy
 import numpy as np
 
-from hw.arrays import FloatArray
-from hw.errors import RunError
-from orchestrator.solvers.joint.problem import AUDIBLE, NOBODY, SEPARABLE, JointAnswer, JointProblem, best_size
+from ranloop.base.arrays import FloatArray
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.solvers.joint.problem import AUDIBLE, NOBODY, SEPARABLE, JointAnswer, JointProblem, best_size
 
 # Clarabel now and then stalls on an exponential cone. SCS, which the paper uses, is slower to this accuracy.
 _SOLVERS: dict[str, dict[str, float]] = {"CLARABEL": {}, "SCS": {"eps": 1e-9}}

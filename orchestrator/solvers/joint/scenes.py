@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hw.radio.layout import Layout, Station, points_in_hexagons
-from hw.radio.power import PRESETS
-from hw.radio.propagation import Propagation
-from orchestrator.solvers.joint.problem import JointProblem
+from ranloop.hw.radio.layout import Layout, Station, points_in_hexagons
+from ranloop.hw.radio.power import PRESETS
+from ranloop.hw.radio.propagation import Propagation
+from ranloop.orchestrator.solvers.joint.problem import JointProblem
 
 _SUB_CHANNELS = 52
 _NOISE_W, _MAX_POWER_W = 10 ** (-109 / 10 - 3), 40 / _SUB_CHANNELS

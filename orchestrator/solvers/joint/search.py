@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from hw.arrays import ComplexArray, FloatArray, IntArray
-from hw.compiled import inlined, kernel
-from hw.errors import RunError
-from orchestrator.solvers.joint.problem import AUDIBLE, NOBODY, SEPARABLE, JointAnswer, JointProblem, best_size
+from ranloop.base.arrays import ComplexArray, FloatArray, IntArray
+from ranloop.base.compiled import inlined, kernel
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.solvers.joint.problem import AUDIBLE, NOBODY, SEPARABLE, JointAnswer, JointProblem, best_size
 
 _TOLERANCE = 1e-10  # of the duality gap, as a share of the objective
 _ACCEPTABLE = 1e-7  # where rounding stops the steps short of that

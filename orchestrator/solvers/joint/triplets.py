@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.arrays import AnyArray, BoolArray, ComplexArray, FloatArray, IntArray
-from orchestrator.solvers.joint.precoding import power, zero_forcing
+from ranloop.base.arrays import AnyArray, BoolArray, ComplexArray, FloatArray, IntArray
+from ranloop.orchestrator.solvers.joint.precoding import power, zero_forcing
 
 _UNSERVED_RATE = 0.01  # in bit/s/Hz: it caps the weight of a user who has had nothing
 _NEGLIGIBLE_SNR = 1e-4

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hw.arrays import BoolArray
-from orchestrator.solvers.masks.problem import MaskProblem
+from ranloop.base.arrays import BoolArray
+from ranloop.orchestrator.solvers.masks.problem import MaskProblem
 
 
 def first_fit(problem: MaskProblem) -> BoolArray:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
-from hw.errors import InputError
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.base.errors import InputError
 
 _SWAP_SWEEPS = 20
 

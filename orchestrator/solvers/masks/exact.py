@@ -5,12 +5,12 @@ import time
 
 import numpy as np
 
-from hw.arrays import BoolArray
-from orchestrator.solvers.masks.generation import Certificate, generate
-from orchestrator.solvers.masks.highs import HighsMaster, rescaled, solve_integer
-from orchestrator.solvers.masks.live import LiveSolver
-from orchestrator.solvers.masks.model import PROOF_GAP, PatternModel, Solution
-from orchestrator.solvers.masks.pricing import Priced, Pricing, branch_and_bound, every_pattern, long_walks
+from ranloop.base.arrays import BoolArray
+from ranloop.orchestrator.solvers.masks.generation import Certificate, generate
+from ranloop.orchestrator.solvers.masks.highs import HighsMaster, rescaled, solve_integer
+from ranloop.orchestrator.solvers.masks.live import LiveSolver
+from ranloop.orchestrator.solvers.masks.model import PROOF_GAP, PatternModel, Solution
+from ranloop.orchestrator.solvers.masks.pricing import Priced, Pricing, branch_and_bound, every_pattern, long_walks
 
 # Exact pricing of more cells than this would use up any time limit and prove nothing.
 _PROOF_CELLS = 48

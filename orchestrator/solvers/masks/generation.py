@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray
-from orchestrator.solvers.masks.model import PatternModel
-from orchestrator.solvers.masks.pricing import Pricer, Pricing
+from ranloop.base.arrays import BoolArray, FloatArray
+from ranloop.orchestrator.solvers.masks.model import PatternModel
+from ranloop.orchestrator.solvers.masks.pricing import Pricer, Pricing
 
 # A column must gain this much, relative to the duals, to be told from rounding error.
 _TOLERANCE = 1e-11

@@ -7,9 +7,9 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray
-from orchestrator.solvers.masks.model import PROOF_GAP, PatternModel, Solution
-from orchestrator.solvers.masks.pricing import Priced, Pricing
+from ranloop.base.arrays import BoolArray, FloatArray
+from ranloop.orchestrator.solvers.masks.model import PROOF_GAP, PatternModel, Solution
+from ranloop.orchestrator.solvers.masks.pricing import Priced, Pricing
 
 # HiGHS's tolerances are absolute, so costs are scaled to give the best known masks this one.
 _SCALED_COST = 1e4

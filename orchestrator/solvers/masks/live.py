@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from orchestrator.solvers.masks.generation import generate
-from orchestrator.solvers.masks.model import PROOF_GAP, PatternModel, Solution
-from orchestrator.solvers.masks.pricing import branch_and_bound, long_walks, short_walks
-from orchestrator.solvers.masks.simplex import DenseMaster
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.orchestrator.solvers.masks.generation import generate
+from ranloop.orchestrator.solvers.masks.model import PROOF_GAP, PatternModel, Solution
+from ranloop.orchestrator.solvers.masks.pricing import branch_and_bound, long_walks, short_walks
+from ranloop.orchestrator.solvers.masks.simplex import DenseMaster
 
 _GOOD_GAP = 5e-4
 _DIVES = 6

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.annealers.registry import Sampler
-from hw.errors import InputError
-from orchestrator.solvers.masks.exact import ExactSolver
-from orchestrator.solvers.masks.highs import solver_pricing
-from orchestrator.solvers.masks.live import LiveSolver
-from orchestrator.solvers.masks.model import Band, Solver
-from orchestrator.solvers.masks.paper import price_and_branch, whole_ilp
-from orchestrator.solvers.masks.placement import avoid_noise, keep_in_place
-from orchestrator.solvers.masks.pricing import brute_force, sampled
-from orchestrator.solvers.masks.search import doll_search, gray_code_search
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.registry import Sampler
+from ranloop.orchestrator.solvers.masks.exact import ExactSolver
+from ranloop.orchestrator.solvers.masks.highs import solver_pricing
+from ranloop.orchestrator.solvers.masks.live import LiveSolver
+from ranloop.orchestrator.solvers.masks.model import Band, Solver
+from ranloop.orchestrator.solvers.masks.paper import price_and_branch, whole_ilp
+from ranloop.orchestrator.solvers.masks.placement import avoid_noise, keep_in_place
+from ranloop.orchestrator.solvers.masks.pricing import brute_force, sampled
+from ranloop.orchestrator.solvers.masks.search import doll_search, gray_code_search
 
 
 class Method(NamedTuple):

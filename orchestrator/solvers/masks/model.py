@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from hw.compiled import kernel
-from hw.errors import InputError
-from orchestrator.solvers.masks.problem import MOST_RBS
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.compiled import kernel
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.solvers.masks.problem import MOST_RBS
 
 # A cost this close to a bound, relative to the cost, counts as proven optimal.
 PROOF_GAP = 1e-9

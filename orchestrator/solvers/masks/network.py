@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hw.annealers.registry import Sampler, make_sampler
-from hw.arrays import BoolArray, FloatArray, IntArray
-from orchestrator.solvers.masks.clusters import complete_clusters, form_clusters
-from orchestrator.solvers.masks.methods import compile_kernels, find_method
-from orchestrator.solvers.masks.model import PROOF_GAP, Band, Solution, Solver
-from orchestrator.solvers.masks.placement import avoid_noise, keep_in_place
-from orchestrator.solvers.masks.problem import MaskAnswer, check_network, check_requests, churn, overlap_cost
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.hw.annealers.registry import Sampler, make_sampler
+from ranloop.orchestrator.solvers.masks.clusters import complete_clusters, form_clusters
+from ranloop.orchestrator.solvers.masks.methods import compile_kernels, find_method
+from ranloop.orchestrator.solvers.masks.model import PROOF_GAP, Band, Solution, Solver
+from ranloop.orchestrator.solvers.masks.placement import avoid_noise, keep_in_place
+from ranloop.orchestrator.solvers.masks.problem import MaskAnswer, check_network, check_requests, churn, overlap_cost
 
 _FIRST_PLACEMENT_SWEEPS = 8
 # Of the budget, for the steps that cannot stop midway and for adding up the answer.

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orchestrator.solvers.masks.generation import generate
-from orchestrator.solvers.masks.highs import HighsMaster, rescaled, solve_integer
-from orchestrator.solvers.masks.model import PatternModel, Solution
-from orchestrator.solvers.masks.pricing import Pricer
+from ranloop.orchestrator.solvers.masks.generation import generate
+from ranloop.orchestrator.solvers.masks.highs import HighsMaster, rescaled, solve_integer
+from ranloop.orchestrator.solvers.masks.model import PatternModel, Solution
+from ranloop.orchestrator.solvers.masks.pricing import Pricer
 
 _PRICING_TIME_SHARE = 0.8
 

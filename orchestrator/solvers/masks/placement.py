@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from hw.compiled import kernel
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.compiled import kernel
 
 # The worth of an RB that stays where it was, relative to the loudest slot: just enough to settle ties.
 _TIE_BREAK = 1e-10

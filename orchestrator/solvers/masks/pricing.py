@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.annealers.calls import anneal
-from hw.annealers.errors import LateAnswerError
-from hw.annealers.registry import Sampler
-from hw.arrays import BoolArray, FloatArray
-from orchestrator.solvers.masks.search import doll_search, gray_code_search, tabu_search
+from ranloop.base.arrays import BoolArray, FloatArray
+from ranloop.hw.annealers.calls import anneal
+from ranloop.hw.annealers.errors import LateAnswerError
+from ranloop.hw.annealers.registry import Sampler
+from ranloop.orchestrator.solvers.masks.search import doll_search, gray_code_search, tabu_search
 
 _SHORT_WALK_MOVES = 12
 _LONG_WALK_MOVES_PER_CELL = 4

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from hw.errors import InputError
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.errors import InputError
 
 MOST_RBS = 4096
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from hw.compiled import kernel
-from hw.errors import InputError
-from orchestrator.solvers.masks.model import Band
-from orchestrator.solvers.masks.problem import check_network
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.compiled import kernel
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.solvers.masks.model import Band
+from ranloop.orchestrator.solvers.masks.problem import check_network
 
 _COOLING_SWEEPS = 3000
 _RESTARTS = 4

@@ -6,8 +6,8 @@ returned as [pattern, cell], and only those whose profit is above `floor`.
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray
-from hw.compiled import kernel
+from ranloop.base.arrays import BoolArray, FloatArray
+from ranloop.base.compiled import kernel
 
 _FRESH_SUMS_BIT = 12  # sums start afresh when such a cell flips, or millions of roundings would add up
 

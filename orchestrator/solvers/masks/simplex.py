@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from hw.compiled import kernel
-from orchestrator.solvers.masks.model import PatternModel
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.compiled import kernel
+from ranloop.orchestrator.solvers.masks.model import PatternModel
 
 _COLUMNS_PER_ROW = 10
 _VACANT_COST = 1e200

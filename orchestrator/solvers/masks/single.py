@@ -4,12 +4,12 @@ import math
 import time
 from dataclasses import replace
 
-from hw.annealers.registry import Sampler
-from orchestrator.solvers.masks.live import PROVABLE_CELLS
-from orchestrator.solvers.masks.methods import METHODS
-from orchestrator.solvers.masks.model import PROOF_GAP
-from orchestrator.solvers.masks.network import MaskPlanner
-from orchestrator.solvers.masks.problem import MaskAnswer, MaskProblem
+from ranloop.hw.annealers.registry import Sampler
+from ranloop.orchestrator.solvers.masks.live import PROVABLE_CELLS
+from ranloop.orchestrator.solvers.masks.methods import METHODS
+from ranloop.orchestrator.solvers.masks.model import PROOF_GAP
+from ranloop.orchestrator.solvers.masks.network import MaskPlanner
+from ranloop.orchestrator.solvers.masks.problem import MaskAnswer, MaskProblem
 
 
 def solve_masks(

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
-from orchestrator.solvers.power.problem import PowerPlan, PowerProblem
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.orchestrator.solvers.power.problem import PowerPlan, PowerProblem
 
 
 def branch_and_bound(

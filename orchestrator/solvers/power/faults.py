@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
-from orchestrator.solvers.power.problem import PowerPlan, PowerProblem
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.orchestrator.solvers.power.problem import PowerPlan, PowerProblem
 
 _NAMED = 10
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from hw.compiled import kernel
-from hw.errors import RunError
-from orchestrator.solvers.power.problem import PowerPlan, PowerProblem
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.compiled import kernel
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.solvers.power.problem import PowerPlan, PowerProblem
 
 _SPARE = 1e-12  # of each band, so that rounding leaves no rate short
 _MOST_STEPS = 200

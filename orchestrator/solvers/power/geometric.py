@@ -8,11 +8,11 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import csr_array
 
-from hw.arrays import FloatArray, IntArray
-from hw.errors import RunError
-from orchestrator.solvers.power.pieces import Pieces
-from orchestrator.solvers.power.problem import PowerPlan, PowerProblem, own
-from orchestrator.solvers.power.shares import needed_shares
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.solvers.power.pieces import Pieces
+from ranloop.orchestrator.solvers.power.problem import PowerPlan, PowerProblem, own
+from ranloop.orchestrator.solvers.power.shares import needed_shares
 
 _MOST_ROUNDS = 2000
 # Clarabel is the more exact, and SCS takes over where it stalls. Each has its own name for the time limit.

@@ -8,14 +8,14 @@ from typing import Literal
 
 import numpy as np
 
-from hw.arrays import IntArray
-from hw.errors import InputError
-from orchestrator.solvers.power.branching import branch_and_bound
-from orchestrator.solvers.power.fixed_point import least_powers
-from orchestrator.solvers.power.pieces import TABLE, Pieces
-from orchestrator.solvers.power.problem import PowerPlan, PowerProblem, Rule, associate, power_problem
-from orchestrator.solvers.power.search import Effort, improve
-from orchestrator.solvers.power.shares import equal_shares, whole_rbs
+from ranloop.base.arrays import IntArray
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.solvers.power.branching import branch_and_bound
+from ranloop.orchestrator.solvers.power.fixed_point import least_powers
+from ranloop.orchestrator.solvers.power.pieces import TABLE, Pieces
+from ranloop.orchestrator.solvers.power.problem import PowerPlan, PowerProblem, Rule, associate, power_problem
+from ranloop.orchestrator.solvers.power.search import Effort, improve
+from ranloop.orchestrator.solvers.power.shares import equal_shares, whole_rbs
 
 Method = Literal["search", "exact", "strongest_gain", "received_power", "gp", "migp", "equal_share"]
 
@@ -66,7 +66,7 @@ def warm_up(method: Method) -> None:
 
 
 def _geometric(choices: Choices, problem: PowerProblem, serving: IntArray) -> PowerPlan:
-    from orchestrator.solvers.power.geometric import geometric_plan  # cvxpy takes a second to import
+    from ranloop.orchestrator.solvers.power.geometric import geometric_plan  # cvxpy takes a second to import
 
     return geometric_plan(problem, serving, choices.pieces, choices.time_limit_s)
 

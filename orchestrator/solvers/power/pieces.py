@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.arrays import FloatArray
+from ranloop.base.arrays import FloatArray
 
 TOP_SINR = 513.85  # where the paper's table ends
 

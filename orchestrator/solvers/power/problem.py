@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hw.arrays import AnyArray, BoolArray, FloatArray, IntArray
-from hw.errors import InputError
+from ranloop.base.arrays import AnyArray, BoolArray, FloatArray, IntArray
+from ranloop.base.errors import InputError
 
 Rule = Literal["strongest_gain", "received_power"]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orchestrator.solvers.power.problem import PowerProblem, power_problem
+from ranloop.orchestrator.solvers.power.problem import PowerProblem, power_problem
 
 _SIDE_M = 600.0
 

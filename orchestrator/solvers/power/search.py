@@ -8,9 +8,9 @@ from itertools import combinations
 
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
-from orchestrator.solvers.power.fixed_point import Balance, balance
-from orchestrator.solvers.power.problem import PowerPlan, PowerProblem, own
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.orchestrator.solvers.power.fixed_point import Balance, balance
+from ranloop.orchestrator.solvers.power.problem import PowerPlan, PowerProblem, own
 
 Move = tuple[IntArray, IntArray]  # users, and their new stations
 

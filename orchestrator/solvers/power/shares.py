@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from hw.compiled import inlined, kernel
-from hw.errors import RunError
-from orchestrator.solvers.power.problem import PowerPlan, PowerProblem, own
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.compiled import inlined, kernel
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.solvers.power.problem import PowerPlan, PowerProblem, own
 
 _OVERSHOOT = 1 + 1e-10  # the climb would otherwise only tend to its end
 _MOST_ROUNDS = 200_000

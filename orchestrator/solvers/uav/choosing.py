@@ -7,9 +7,9 @@ from typing import Protocol
 import dimod
 import numpy as np
 
-from hw.annealers import calls
-from hw.annealers.registry import Sampler
-from hw.arrays import FloatArray, IntArray
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.hw.annealers import calls
+from ranloop.hw.annealers.registry import Sampler
 
 CHUNK_VARIABLES = 64  # groups that do not interact are sampled this many variables at a time, which any device holds
 _READS = 20

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.optimize import linear_sum_assignment
 
-from hw.arrays import FloatArray, IntArray
-from orchestrator.solvers.uav.problem import UavProblem
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.orchestrator.solvers.uav.problem import UavProblem
 
 
 def closest(problem: UavProblem) -> IntArray:
@@ -34,5 +34,5 @@ def _assign(cost: FloatArray, most_users: int | None) -> IntArray:
     cheapest = cost.argmin(axis=0)
     if most_users is None or np.bincount(cheapest).max() <= most_users:
         return np.asarray(cheapest)
-    _, seat = linear_sum_assignment(cost.T.repeat(most_users, axis=1))
-    return np.asarray(seat // most_users)
+    _, spec = linear_sum_assignment(cost.T.repeat(most_users, axis=1))
+    return np.asarray(spec // most_users)

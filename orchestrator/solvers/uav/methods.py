@@ -5,14 +5,14 @@ import time
 
 import numpy as np
 
-from hw.annealers import calls
-from hw.annealers.registry import Sampler, make_sampler
-from hw.annealers.settings import SamplerSettings
-from hw.errors import InputError
-from orchestrator.solvers.uav import clustering
-from orchestrator.solvers.uav.choices import METHODS
-from orchestrator.solvers.uav.problem import UavAnswer, UavProblem
-from orchestrator.solvers.uav.search import best_allocation, local_search
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers import calls
+from ranloop.hw.annealers.registry import Sampler, make_sampler
+from ranloop.hw.annealers.settings import SamplerSettings
+from ranloop.orchestrator.solvers.uav import clustering
+from ranloop.orchestrator.solvers.uav.choices import METHODS
+from ranloop.orchestrator.solvers.uav.problem import UavAnswer, UavProblem
+from ranloop.orchestrator.solvers.uav.search import best_allocation, local_search
 
 
 class UavSolver:
@@ -41,7 +41,7 @@ class UavSolver:
     def prepare(self, uavs: int, users: int, options: int) -> None:
         """`options` is channels times levels."""
         if self._sampler is not None:
-            from orchestrator.solvers.uav.choosing import CHUNK_VARIABLES
+            from ranloop.orchestrator.solvers.uav.choosing import CHUNK_VARIABLES
 
             constrained = self._method == "constrained"
             clustering_variables = uavs * users if constrained else min(uavs * users, CHUNK_VARIABLES)
@@ -49,8 +49,8 @@ class UavSolver:
 
     def solve(self, problem: UavProblem, budget_s: float = math.inf) -> UavAnswer:
         if self._sampler is not None:
-            from orchestrator.solvers.uav.choosing import ConstrainedChooser, PenaltyChooser
-            from orchestrator.solvers.uav.paper import solve_by_models
+            from ranloop.orchestrator.solvers.uav.choosing import ConstrainedChooser, PenaltyChooser
+            from ranloop.orchestrator.solvers.uav.paper import solve_by_models
 
             until_s = time.monotonic() + budget_s
             if self._method == "constrained":

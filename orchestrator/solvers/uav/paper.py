@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
-from orchestrator.solvers.uav.choosing import Choice, Chooser
-from orchestrator.solvers.uav.clustering import within_limit
-from orchestrator.solvers.uav.problem import UavAnswer, UavProblem
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.orchestrator.solvers.uav.choosing import Choice, Chooser
+from ranloop.orchestrator.solvers.uav.clustering import within_limit
+from ranloop.orchestrator.solvers.uav.problem import UavAnswer, UavProblem
 
 _MOST_SCALINGS = 8
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
-from hw.errors import InputError
-from hw.radio.aerial import ground_gain, slant_m
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.base.errors import InputError
+from ranloop.hw.radio.aerial import ground_gain, slant_m
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import time
 
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
-from hw.compiled import inlined, kernel
-from orchestrator.solvers.uav.problem import UavProblem
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.base.compiled import inlined, kernel
+from ranloop.orchestrator.solvers.uav.problem import UavProblem
 
 _MOST_EXACT_WORK = 3e8  # user rates; 8 UAVs with 5 levels and 100 users take 1.7e8
 _MOST_EXACT_UAVS = 14

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from hw.compiled import inlined, kernel
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.compiled import inlined, kernel
 
 _EFFICIENCY, _RATE, _POWER = range(3)
 _MOST_STEPS = 100  # of Newton's method, which needs about five

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from hw.arrays import FloatArray, IntArray
-from hw.radio.eesm import highest_mcs
-from hw.radio.pusch import NO_MCS, mcs_table, standard_sizes
-from orchestrator.solvers.uplink.levels import Rules, fill
-from orchestrator.solvers.uplink.problem import BINDINGS, BITS_PER_RATE, Grants, Terms, checked_gains
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.hw.radio.eesm import highest_mcs
+from ranloop.hw.radio.pusch import NO_MCS, mcs_table, standard_sizes
+from ranloop.orchestrator.solvers.uplink.levels import Rules, fill
+from ranloop.orchestrator.solvers.uplink.problem import BINDINGS, BITS_PER_RATE, Grants, Terms, checked_gains
 
 # A block is sized by its sub-channels, so one with no power to speak of must not count. In Shannon's model the
 # bound only keeps a contiguous grant free of holes.

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from hw.arrays import BoolArray, FloatArray, IntArray
-from hw.errors import InputError
-from hw.radio.lte import RB_HZ, TTI_NS
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.errors import InputError
+from ranloop.hw.radio.lte import RB_HZ, TTI_NS
 
 RateModel = Literal["shannon", "lte"]
 BINDINGS = ("efficiency", "rate", "power")

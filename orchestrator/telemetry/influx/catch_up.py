@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from hw.errors import InputError
-from orchestrator.config.loader import load_config
-from orchestrator.config.schema import Influx
-from orchestrator.telemetry.influx.forwarder import Forwarder
-from orchestrator.telemetry.influx.progress import export_counts, rewind
-from orchestrator.telemetry.store import open_store
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.influx.forwarder import Forwarder
+from ranloop.orchestrator.telemetry.influx.progress import export_counts, rewind
+from ranloop.orchestrator.telemetry.store import open_store
 
 
 def export_target(folder: Path, overrides: Sequence[str] = (), **flags: str) -> Influx:

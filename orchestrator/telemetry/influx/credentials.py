@@ -2,8 +2,8 @@
 
 import os
 
-from hw.errors import InputError
-from orchestrator.config.schema import Influx
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.sections.influx import Influx
 
 _TOKEN_CHARACTERS = 8192
 

@@ -3,10 +3,10 @@
 import sqlite3
 from collections.abc import Callable
 
-from orchestrator.telemetry.influx.lines import LineReader
-from orchestrator.telemetry.influx.measurements import Measurement
-from orchestrator.telemetry.influx.progress import Cursor, load_cursor, save_cursor
-from orchestrator.telemetry.influx.writers import Refused, Unavailable, Writer
+from ranloop.orchestrator.telemetry.influx.lines import LineReader
+from ranloop.orchestrator.telemetry.influx.measurements import Measurement
+from ranloop.orchestrator.telemetry.influx.progress import Cursor, load_cursor, save_cursor
+from ranloop.orchestrator.telemetry.influx.writers import Refused, Unavailable, Writer
 
 BATCH_ROWS = 5000
 
@@ -71,5 +71,5 @@ class Feed:
             self._warned = True
             self._warn(
                 f"rejects points of {self._name} ({refusal}). They are counted and stay in the store;"
-                " once that is mended, `ranloop export --again` sends them"
+                " once that is fixed, `ranloop export --again` sends them"
             )

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from orchestrator.config.schema import Influx
-from orchestrator.telemetry.influx.credentials import read_token
-from orchestrator.telemetry.influx.feed import Feed
-from orchestrator.telemetry.influx.measurements import MEASUREMENTS
-from orchestrator.telemetry.influx.progress import target_name
-from orchestrator.telemetry.influx.writers import Unavailable, open_writer
-from orchestrator.telemetry.store import open_store, read_facts
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.influx.credentials import read_token
+from ranloop.orchestrator.telemetry.influx.feed import Feed
+from ranloop.orchestrator.telemetry.influx.measurements import MEASUREMENTS
+from ranloop.orchestrator.telemetry.influx.progress import target_name
+from ranloop.orchestrator.telemetry.influx.writers import Unavailable, open_writer
+from ranloop.orchestrator.telemetry.store import open_store, read_facts
 
 POLL_S = 0.5
 FIRST_RETRY_S = 0.1
@@ -78,7 +78,7 @@ class Forwarder:
                 more = self._send_pass(feeds)
             except Unavailable as trouble:
                 self._note_trouble(trouble)
-                if draining and trouble.needs_mend:
+                if draining and trouble.needs_fix:
                     return
                 self._pause(max(retry_s, min(trouble.wait_s, LONGEST_RETRY_AFTER_S)))
                 retry_s = min(2 * retry_s, 1.0 if draining else LONGEST_RETRY_S)

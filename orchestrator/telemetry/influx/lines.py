@@ -9,7 +9,7 @@ from typing import Any
 
 import msgspec
 
-from orchestrator.telemetry.influx.measurements import Measurement
+from ranloop.orchestrator.telemetry.influx.measurements import Measurement
 
 # Both are well inside InfluxDB's 64 KiB for a series key and for a string, even when all is escaped.
 NAME_CHARACTERS = 1000

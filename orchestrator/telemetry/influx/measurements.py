@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from orchestrator.telemetry.store import IN_TIME
+from ranloop.orchestrator.telemetry.store import IN_TIME
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import sqlite3
 from typing import TYPE_CHECKING, NamedTuple
 
-from orchestrator.telemetry.influx.measurements import MEASUREMENTS
+from ranloop.orchestrator.telemetry.influx.measurements import MEASUREMENTS
 
 if TYPE_CHECKING:
-    from orchestrator.config.schema import Influx
+    from ranloop.orchestrator.config.sections.influx import Influx
 
 
 class Cursor(NamedTuple):

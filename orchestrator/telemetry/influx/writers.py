@@ -8,8 +8,8 @@ from urllib.parse import urlencode
 
 import urllib3
 
-from orchestrator.config.schema import Influx
-from orchestrator.telemetry.influx.credentials import is_password, read_token
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.influx.credentials import is_password, read_token
 
 # Longer than the 10 s after which InfluxDB itself gives up on a write.
 TIMEOUT_S = 15
@@ -27,10 +27,10 @@ _SHORTEST_SHARD_NS = 3600 * 10**9
 class Unavailable(Exception):
     """The points are still to be sent. `state` tells one trouble from another, whatever the wording."""
 
-    def __init__(self, state: str, message: str, *, needs_mend: bool = False, wait_s: float = 0) -> None:
+    def __init__(self, state: str, message: str, *, needs_fix: bool = False, wait_s: float = 0) -> None:
         super().__init__(message)
         self.state = state
-        self.needs_mend = needs_mend
+        self.needs_fix = needs_fix
         self.wait_s = wait_s
 
 
@@ -59,7 +59,7 @@ class Writer(ABC):
     def _post(self, body: bytes) -> Answer: ...
 
     @abstractmethod
-    def _mend(self, status: int, reason: str) -> str: ...
+    def _fix(self, status: int, reason: str) -> str: ...
 
     def write(self, lines: list[bytes]) -> None:
         """Returns once the server has every line, or raises Unavailable or Refused."""
@@ -74,15 +74,15 @@ class Writer(ABC):
         said = f"{status} {self._printable(reason)}".strip()
         if status == 413:
             raise Refused(said, too_large=True)
-        # 2.0 answers a partial write with 500, though no retry can mend it.
+        # 2.0 answers a partial write with 500, though no retry can fix it.
         if (status in (400, 422) and _BLAMES_POINTS.search(reason)) or (status == 500 and "partial write" in reason):
             raise Refused(said, dropped=_dropped(reason, lines))
         if status >= 500 or status in (408, 429):
             raise Unavailable("down", f"cannot take points now ({said})", wait_s=_wait_s(retry_after))
-        mend = self._token_mend() if status in (401, 403) else self._mend(status, reason)
-        raise Unavailable(str(status), f"answers {said}; {mend}", needs_mend=True)
+        fix = self._token_fix() if status in (401, 403) else self._fix(status, reason)
+        raise Unavailable(str(status), f"answers {said}; {fix}", needs_fix=True)
 
-    def _token_mend(self) -> str:
+    def _token_fix(self) -> str:
         place = self._settings.token_file or f"${self._settings.token_env}"
         what = "user:password of a user" if self._settings.bucket is None else "a token"
         return f"put {what} that may write there in {place}"
@@ -127,7 +127,7 @@ class DatabaseWriter(Writer):
         reason = _reason(response.data.decode(errors="replace"))
         return response.status, reason, response.headers.get("Retry-After", "")
 
-    def _mend(self, status: int, reason: str) -> str:
+    def _fix(self, status: int, reason: str) -> str:
         if "database not found" in reason:
             return "this user may not create it, so have an admin do so"
         return "check influx.url; for InfluxDB 2.x or 3.x, set influx.bucket instead of influx.database"
@@ -164,7 +164,7 @@ class BucketWriter(Writer):
             return error.status, _reason(error.body or ""), error.retry_after or ""
         return status, "", ""
 
-    def _mend(self, status: int, reason: str) -> str:
+    def _fix(self, status: int, reason: str) -> str:
         if status == 404 and "page not found" in reason:
             return "it has no buckets, as in InfluxDB 1.x, so set influx.database instead of influx.bucket"
         return "check influx.url and influx.org, and that the bucket exists"

@@ -1,7 +1,7 @@
 import pytest
 
-from orchestrator.config.loader import load_config
-from orchestrator.testbed import Testbed
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.testbed import Testbed
 
 
 @pytest.fixture
@@ -11,6 +11,6 @@ def setups(tmp_path_factory):
         testbed = Testbed(load_config(None, [f"emulated.{key}={value}" for key, value in keys.items()]))
         air = tmp_path_factory.mktemp("air") / "air"
         air.touch()
-        return [testbed.radio_setup(seat, str(air)) for seat in testbed.seats]
+        return [testbed.radio_setup(spec, str(air)) for spec in testbed.specs]
 
     return make

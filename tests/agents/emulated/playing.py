@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.emulated.enb import open_emulated
+from ranloop.agents.emulated.enb import open_emulated
 
 
 def play(setups, ttis, masks=None):

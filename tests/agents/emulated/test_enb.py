@@ -1,15 +1,16 @@
 import numpy as np
 import pytest
 
-from agents.emulated.enb import open_emulated
-from agents.emulated.population import populate
-from hw.radio import lte
-from hw.radio.propagation import Propagation
+from ranloop.agents.emulated.enb import open_emulated
+from ranloop.agents.emulated.population import populate
+from ranloop.hw.radio import lte
+from ranloop.hw.radio.propagation import Propagation
 from tests.agents.emulated.playing import play, thirds
 
 
 @pytest.mark.parametrize(("traffic", "tolerance"), [("constant", 0.003), ("poisson", 0.03), ("on_off", 0.08)])
 @pytest.mark.parametrize("mac", ["round_robin", "proportional_fair"])
+@pytest.mark.slow
 def test_a_light_load_is_offered_and_carried(setups, traffic, tolerance, mac):
     columns, _, _ = play(setups(traffic=traffic, load_mbps=2, mac=mac), 10_000)
     assert columns["offered_mbps"].mean() == pytest.approx(2, rel=tolerance)
@@ -101,6 +102,7 @@ def test_masks_that_keep_neighbours_apart_need_fewer_rbs(setups):
 
 
 @pytest.mark.parametrize("agents", [3, 9])
+@pytest.mark.slow
 def test_results_do_not_depend_on_how_cells_are_spread(setups, agents):
     _, alone, alone_db = play(setups(interferers=3), 500, thirds())
     _, spread, spread_db = play(setups(interferers=3, agents=agents), 500, thirds())

@@ -5,16 +5,16 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from agents.emulated import mirror
-from agents.emulated.air import Air
-from agents.protocol.air import AirAddress
-from agents.protocol.keys import Credentials, KeyFolder, KeyPair
-from hw.errors import RunError
-from orchestrator.config.loader import load_config
-from orchestrator.launch.air import provide_air
-from orchestrator.launch.inventory import Inventory
-from orchestrator.testbed import Testbed
-from tests.runs import until
+from ranloop.agents.emulated import mirror
+from ranloop.agents.emulated.air import Air
+from ranloop.agents.protocol.air import AirAddress
+from ranloop.agents.protocol.keys import Credentials, KeyFolder, KeyPair
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.testbed import Testbed
+from tests.runs import air_of, until
+
+pytestmark = pytest.mark.slow
 
 LANES = {"uplink": 3}
 
@@ -23,8 +23,8 @@ LANES = {"uplink": 3}
 def relayed(tmp_path_factory):
     folder = KeyFolder(tmp_path_factory.mktemp("keys"))
     testbed = Testbed(load_config(None, ["lab.air=network", "control.encryption=curve", f"control.keys={folder.path}"]))
-    with provide_air(Inventory(testbed.config, testbed.seats)) as provision:
-        yield testbed, provision.path_from(None)
+    with air_of(testbed) as provision:
+        yield testbed, provision.address_from(None)
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def airs(relayed):
     testbed, url = relayed
     with ExitStack() as stack:
         yield lambda path=url: [
-            stack.enter_context(closing(Air(testbed.radio_setup(seat, path), LANES))) for seat in testbed.seats
+            stack.enter_context(closing(Air(testbed.radio_setup(spec, path), LANES))) for spec in testbed.specs
         ]
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from agents.emulated.playback import Playback
-from agents.protocol.radios import Replay
-from hw.radio import lte
+from ranloop.agents.emulated.playback import Playback
+from ranloop.agents.emulated.setup import Replay
+from ranloop.hw.radio import lte
 from tests.agents.emulated.playing import play, thirds
 
 

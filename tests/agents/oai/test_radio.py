@@ -7,10 +7,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from agents.oai.radio import OaiRadio
-from agents.protocol.radios import OaiSetup
-from hw.errors import InputError, RunError
-from hw.oai.ring import SLOTS
+from ranloop.agents.oai.radio import OaiRadio
+from ranloop.agents.oai.setup import OaiSetup
+from ranloop.base.errors import InputError, RunError
+from ranloop.hw.oai.ring import SLOTS
 from tests.enb import Cell, install, recorded_stream
 
 STREAM = recorded_stream()

@@ -10,10 +10,12 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from hw.oai.ring import find_ring
+from ranloop.hw.oai.ring import find_ring
 from tests.lab import ENB_CONFIG, SHARED_ARGUMENTS, lab
 from tests.needs import ROOT, ranloop
 from tests.runs import children, plans_applied, rows, sets, started, summary_of, until
+
+pytestmark = pytest.mark.slow
 
 RBS, REAL_CELL = 25, 2
 DURATION_S = 62

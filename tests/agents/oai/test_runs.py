@@ -9,14 +9,16 @@ from contextlib import ExitStack, closing
 import psutil
 import pytest
 
-from agents.oai.enb import Enb
-from agents.oai.process import stop_enb
-from agents.protocol.radios import OaiLaunch, OaiSetup
-from hw.errors import InputError
-from hw.oai.ring import find_ring
+from ranloop.agents.oai.enb import Enb
+from ranloop.agents.oai.process import stop_enb
+from ranloop.agents.oai.setup import OaiLaunch, OaiSetup
+from ranloop.base.errors import InputError
+from ranloop.hw.oai.ring import find_ring
 from tests.enb import install
 from tests.needs import ROOT, ranloop
 from tests.runs import all_ended, children, finished_run, plans_applied, rows, sets, started, summary_of, until
+
+pytestmark = pytest.mark.slow
 
 MIXED, ATTACHED = ROOT / "configs/oai.yaml", ROOT / "configs/oai-attach.yaml"
 PATIENT = {"scheduler.policy": "random", "scheduler.period_ttis": 50, "scheduler.deadline": "500ms"}

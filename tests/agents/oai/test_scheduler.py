@@ -1,6 +1,6 @@
 import pytest
 
-from agents.oai.scheduler import stock_scheduler
+from ranloop.agents.oai.scheduler import stock_scheduler
 
 OPTION = "--MACRLCs.[0].default_sched_dl_algo"
 SETTING = 'default_sched_dl_algo = "theirs";\n'

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from agents.protocol.arrays import pack, unpack
-from agents.protocol.codec import MALFORMED, decode_from_agent, decode_from_orchestrator, encode, hello_version
-from agents.protocol.messages import Ack, Acks, Heartbeat, Hello, Plan, Report, Sample
+from ranloop.agents.protocol.arrays import pack, unpack
+from ranloop.agents.protocol.codec import MALFORMED, decode_from_agent, decode_from_orchestrator, encode, hello_version
+from ranloop.agents.protocol.messages import Ack, Acks, Heartbeat, Hello, Plan, Report, Sample
 
 MESSAGES = [
     Hello(1, "emu-0", "ab", "ranloop", ("emulated",)),

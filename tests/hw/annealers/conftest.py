@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from hw.annealers.calls import close
-from hw.annealers.registry import make_sampler
-from hw.annealers.settings import LeapSettings, SamplerSettings
+from ranloop.hw.annealers.calls import close
+from ranloop.hw.annealers.registry import make_sampler
+from ranloop.hw.annealers.settings import LeapSettings, SamplerSettings
 from tests.solver_api import solver_api
 
 

@@ -2,10 +2,10 @@ import dimod
 import numpy as np
 import pytest
 
-from hw.annealers.calls import anneal, close, label, prepare, sample_constrained
-from hw.annealers.registry import make_sampler
-from hw.annealers.settings import DigitalSettings, MockQpuSettings, NealSettings, SamplerSettings
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.calls import anneal, close, label, prepare, sample_constrained
+from ranloop.hw.annealers.registry import make_sampler
+from ranloop.hw.annealers.settings import DigitalSettings, MockQpuSettings, NealSettings, SamplerSettings
 from tests.qubos import dense_qubo, least_energy
 
 SMALL = MockQpuSettings(size=4)
@@ -13,6 +13,7 @@ NAMES = ["neal", "digital", "mock-qpu", "qpu", "hybrid"]
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_every_sampler_finds_the_optimum_at_any_scale_with_columns_in_the_models_order(sampler, name):
     annealer = sampler(name, mock_qpu=SMALL)
     prepare(annealer, 8)

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw.annealers.calls import anneal
-from hw.annealers.digital import _anneal, choose_flip
-from hw.annealers.registry import make_sampler
+from ranloop.hw.annealers.calls import anneal
+from ranloop.hw.annealers.digital import _anneal, choose_flip
+from ranloop.hw.annealers.registry import make_sampler
 from tests.qubos import dense_qubo, least_energy
 
 

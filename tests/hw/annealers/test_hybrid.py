@@ -3,10 +3,10 @@
 import dimod
 import pytest
 
-from hw.annealers.calls import anneal, prepare, sample_constrained
-from hw.annealers.errors import BudgetSpentError, LateAnswerError, SamplerError
-from hw.annealers.settings import HybridSettings
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.calls import anneal, prepare, sample_constrained
+from ranloop.hw.annealers.errors import BudgetSpentError, LateAnswerError, SamplerError
+from ranloop.hw.annealers.settings import HybridSettings
 from tests.qubos import dense_qubo
 
 
@@ -29,6 +29,7 @@ def test_a_constrained_model_gives_its_feasible_samples_best_first(api, sampler)
         sample_constrained(hybrid, knapsack(-1))
 
 
+@pytest.mark.slow
 def test_both_solvers_draw_on_one_budget(api, sampler):
     hybrid = sampler("hybrid", hybrid=HybridSettings(time_limit_s=4, budget_s=10))
     anneal(hybrid, dense_qubo(4))

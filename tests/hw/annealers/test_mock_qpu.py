@@ -3,15 +3,16 @@ import networkx as nx
 import pytest
 from dwave.embedding import verify_embedding
 
-from hw.annealers.calls import anneal, prepare
-from hw.annealers.dwave import cliques
-from hw.annealers.errors import LateAnswerError, SamplerError
-from hw.annealers.settings import MockQpuSettings, QpuSettings
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.calls import anneal, prepare
+from ranloop.hw.annealers.dwave import cliques
+from ranloop.hw.annealers.errors import LateAnswerError, SamplerError
+from ranloop.hw.annealers.settings import MockQpuSettings, QpuSettings
 from tests.qubos import dense_qubo
 
 
 @pytest.mark.parametrize(("topology", "largest"), [("pegasus", 180), ("zephyr", 184)])
+@pytest.mark.slow
 def test_a_whole_chip_holds_its_known_largest_clique_and_no_more(sampler, topology, largest):
     # K(12m - 12) on Pegasus 16, and K(16m - 8) on Zephyr 12.
     mock = sampler("mock-qpu", mock_qpu=MockQpuSettings(topology, sweeps=2))

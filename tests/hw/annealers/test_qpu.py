@@ -10,10 +10,10 @@ from contextlib import suppress
 
 import pytest
 
-from hw.annealers.calls import anneal, close, prepare
-from hw.annealers.errors import BudgetSpentError, LateAnswerError, SamplerError
-from hw.annealers.settings import LeapSettings, QpuSettings, SamplerSettings
-from hw.errors import InputError
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.calls import anneal, close, prepare
+from ranloop.hw.annealers.errors import BudgetSpentError, LateAnswerError, SamplerError
+from ranloop.hw.annealers.settings import LeapSettings, QpuSettings, SamplerSettings
 from tests.needs import ROOT
 from tests.qubos import dense_qubo
 from tests.runs import until
@@ -228,11 +228,12 @@ def test_the_budget_is_used_and_never_exceeded_by_samplers_that_share_it(api, sa
 
 WORKER = """
 import pickle, sys
-from hw.annealers.registry import make_sampler
+from ranloop.hw.annealers.registry import make_sampler
 make_sampler("qpu", pickle.load(sys.stdin.buffer)).sample_qubo({(0, 1): 1}, num_reads=1)
 """
 
 
+@pytest.mark.slow
 def test_the_budget_counts_a_problem_whose_process_was_killed(api, sampler, tmp_path):
     api.delay_s = 3600
     settings = SamplerSettings(qpu=QpuSettings(budget_s=0.03), leap=LeapSettings(ledger=tmp_path / "ledger"))
@@ -250,13 +251,14 @@ def test_the_budget_counts_a_problem_whose_process_was_killed(api, sampler, tmp_
 
 
 SPENDER = """
-from hw.annealers.dwave.budget import Budget
-from hw.annealers.settings import LeapSettings
+from ranloop.hw.annealers.dwave.budget import Budget
+from ranloop.hw.annealers.settings import LeapSettings
 Budget(ledger := LeapSettings().ledger, "qpu", 1).reserve(0.5)
 print(ledger.parent, ledger.exists())
 """
 
 
+@pytest.mark.slow
 def test_a_ledger_that_nobody_named_ends_with_its_process(tmp_path):
     said = subprocess.check_output([sys.executable, "-c", SPENDER], cwd=ROOT, env=os.environ | {"TMPDIR": tmp_path})
     assert said.decode() == f"{tmp_path} True\n"

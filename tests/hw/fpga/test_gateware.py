@@ -5,13 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hw.annealers.fpga.framing import frame
-from hw.annealers.fpga.model import Model
-from hw.annealers.fpga.protocol import ENTRY, LOAD_HEAD, RUN, Command, Kind, Status, read_record
-from hw.annealers.fpga.session import load_payloads
-from hw.fpga.design import MOST_PAYLOAD_BYTES, Design
-from hw.fpga.simulator import SimulatedGateware
+from ranloop.hw.annealers.fpga.framing import frame
+from ranloop.hw.annealers.fpga.model import Model
+from ranloop.hw.annealers.fpga.protocol import ENTRY, LOAD_HEAD, RUN, Command, Kind, Status, read_record
+from ranloop.hw.annealers.fpga.session import load_payloads
+from ranloop.hw.fpga.design import MOST_PAYLOAD_BYTES, Design
+from ranloop.hw.fpga.simulator import SimulatedGateware
 from tests.boards import SMALL, exchange, need_verilator, request
+
+pytestmark = pytest.mark.slow
 
 
 class Pair:

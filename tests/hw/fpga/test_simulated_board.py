@@ -7,15 +7,17 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from hw.annealers.errors import SamplerError
-from hw.annealers.fpga.board import serial_annealer
-from hw.annealers.fpga.settings import FpgaSettings
-from hw.annealers.registry import make_sampler
-from hw.errors import InputError
-from orchestrator.bench.fpga import random_qubo, simulated_board
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.errors import SamplerError
+from ranloop.hw.annealers.fpga.board import serial_annealer
+from ranloop.hw.annealers.fpga.settings import FpgaSettings
+from ranloop.hw.annealers.registry import make_sampler
+from ranloop.orchestrator.bench.fpga import random_qubo, simulated_board
 from tests.boards import need_verilator
 from tests.needs import ROOT, ranloop
 from tests.runs import rows, sets, started, summary_of, until
+
+pytestmark = pytest.mark.slow
 
 LABEL = "fpga (stand-in for an FPGA: simulated gateware)"
 

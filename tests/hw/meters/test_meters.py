@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw.meters import poller
-from hw.meters.meter import MeterError
-from hw.meters.rapl import Rapl
-from hw.meters.scpi import Instrument, Scpi, parse_answer
+from ranloop.hw.meters import poller
+from ranloop.hw.meters.meter import MeterError
+from ranloop.hw.meters.rapl import Rapl
+from ranloop.hw.meters.scpi import Instrument, Scpi, parse_answer
 from tests.instruments import RANGE_UJ, scpi_server, set_zone
 from tests.runs import until
 

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw.errors import InputError
-from hw.oai.groups import Groups
-from hw.oai.ring import SLOTS, UES, find_ring
+from ranloop.base.errors import InputError
+from ranloop.hw.oai.groups import Groups
+from ranloop.hw.oai.ring import SLOTS, UES, find_ring
 from tests.enb import Cell, install
 from tests.needs import ROOT
 
@@ -146,6 +146,7 @@ def test_ues_beyond_the_list_still_count_and_totals_do_not_wrap(pair):
     assert record.ues == [(1000 + ue, ue, ue % 16) for ue in range(UES)]
 
 
+@pytest.mark.slow
 def test_a_reader_that_is_lapped_by_another_process_gets_whole_ttis_and_counts_the_rest(library, tmp_path):
     count = 6 * SLOTS
     writer = f"""

@@ -4,6 +4,8 @@ import pytest
 
 from tests.needs import program, ranloop
 
+pytestmark = pytest.mark.slow
+
 NINJA = 'build CMakeFiles/L2.dir/mac/pre_processor.c.o: C a.c\n  DEFINES = -DA="\\"b c\\""\n  INCLUDES = -Iinc\n'
 MAKE = 'C_DEFINES = -DA="\\"b c\\""\n\nC_INCLUDES = -Iinc\n'
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from hw.radio import lte
-from hw.radio.coefficients import interference_matrix
-from hw.radio.fading import doppler_hz, fading_loop
-from hw.radio.layout import ListedCell, hexagonal_layout, listed_layout, points_in_hexagons
-from hw.radio.propagation import Propagation, antenna_loss_db, macro_loss_db
+from ranloop.hw.radio import lte
+from ranloop.hw.radio.coefficients import interference_matrix
+from ranloop.hw.radio.fading import doppler_hz, fading_loop
+from ranloop.hw.radio.layout import ListedCell, hexagonal_layout, listed_layout, points_in_hexagons
+from ranloop.hw.radio.propagation import Propagation, antenna_loss_db, macro_loss_db
 
 
 def test_block_sizes_give_the_well_known_peak_rates():

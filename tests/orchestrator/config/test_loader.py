@@ -5,10 +5,11 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw.errors import InputError
-from orchestrator.config.keys import all_keys, dotted
-from orchestrator.config.loader import dump_config, load_config
-from orchestrator.config.schema import Config, Influx
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.keys import all_keys, dotted
+from ranloop.orchestrator.config.loader import dump_config, load_config
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.config.sections.influx import Influx
 
 
 @pytest.fixture(autouse=True)
@@ -116,7 +117,7 @@ def test_a_config_saved_on_windows_reads_the_same(encoding):
         ("control:\n  bind: 127.0.0.1:5555", 2, "tcp://HOST:PORT"),
     ],
 )
-def test_a_fault_is_told_once_with_its_line_and_mend(text, line, words):
+def test_a_fault_is_told_once_with_its_line_and_fix(text, line, words):
     [message] = refusal(text).splitlines()
     assert message.startswith(f"lab.yaml:{line}: ")
     assert words in message
@@ -192,6 +193,7 @@ def test_paths_start_at_the_config_in_it_and_at_the_working_folder_in_overrides(
 
 
 @given(name=st.sampled_from(["no", "010", "1e6", "null", "~", "a: b", "=1,'\"<script>"]), ms=st.integers(1, 10**7))
+@pytest.mark.slow
 def test_a_dumped_config_loads_back_from_another_folder(name, ms):
     Path("drive.csv").touch()
     Path("run").mkdir(exist_ok=True)

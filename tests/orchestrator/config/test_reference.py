@@ -4,10 +4,11 @@ import re
 import pytest
 import yaml
 
-from orchestrator.config.keys import all_keys
-from orchestrator.config.loader import load_config
-from orchestrator.config.reference import json_schema, key_tables, starter
-from orchestrator.config.schema import Config, Influx
+from ranloop.orchestrator.config.keys import all_keys
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.config.reference import json_schema, key_tables, starter
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.config.sections.influx import Influx
 from tests.needs import ROOT
 
 PAGE = (ROOT / "docs/configuration.md").read_text("utf-8")

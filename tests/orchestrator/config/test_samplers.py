@@ -1,9 +1,11 @@
 import json
 from dataclasses import replace
 
-from hw.annealers.settings import QpuSettings, SamplerSettings
-from orchestrator.config.loader import load_config
-from orchestrator.config.sections.samplers import sampler_settings
+import pytest
+
+from ranloop.hw.annealers.settings import QpuSettings, SamplerSettings
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.config.sampler_settings import sampler_settings
 from tests.runs import finished_run
 from tests.solver_api import solver_api
 
@@ -31,6 +33,7 @@ def test_controllers_of_a_run_share_a_ledger_and_runs_only_if_it_is_named(tmp_pa
     assert sampler_settings(named).leap.ledger == tmp_path / "month"
 
 
+@pytest.mark.slow
 def test_a_run_on_the_qpu_keeps_to_its_budget_and_counts_fallbacks_from_then_on(tmp_path):
     keys = {"clock": "lockstep", "duration": "1s", "emulated.agents": 1, "emulated.ues_per_cell": 5}
     keys |= {"scheduler.method": "qubo", "scheduler.sampler": "qpu", "samplers.qpu.budget": "100ms"}

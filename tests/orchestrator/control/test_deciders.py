@@ -5,18 +5,19 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from orchestrator.config.loader import load_config
-from orchestrator.control.attempt import attempt
-from orchestrator.control.deciders import WorkerDecider
-from orchestrator.controllers.interface import Decision, Observation
-from orchestrator.controllers.masks import mask_controller
-from orchestrator.testbed import Testbed
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.control.attempt import attempt
+from ranloop.orchestrator.control.deciders import WorkerDecider
+from ranloop.orchestrator.controllers.interface import Decision, Observation
+from ranloop.orchestrator.controllers.masks import mask_controller
+from ranloop.orchestrator.testbed import Testbed
 
 
 def observation(**arrays):
     return Observation(0, 1, 50, [np.zeros((1, 2, 9), "<u2")], arrays, 1.0)
 
 
+@pytest.mark.slow
 def test_an_observation_larger_than_the_sockets_buffer_reaches_the_worker_without_a_heartbeat():
     controller = mask_controller(Testbed(load_config(None, ["scheduler.policy=first_fit"])))
     journal = SimpleNamespace(event=lambda *_: None, facts=lambda _: None)

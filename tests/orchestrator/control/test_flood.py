@@ -3,11 +3,12 @@
 from contextlib import closing
 
 import numpy as np
+import pytest
 import zmq
 
-from agents.protocol.arrays import pack
-from agents.protocol.codec import decode_from_orchestrator, encode
-from agents.protocol.messages import (
+from ranloop.agents.protocol.arrays import pack
+from ranloop.agents.protocol.codec import decode_from_orchestrator, encode
+from ranloop.agents.protocol.messages import (
     VERSION,
     Acks,
     Capabilities,
@@ -21,6 +22,8 @@ from agents.protocol.messages import (
     Start,
 )
 from tests.runs import free_url, plans_applied, rows, sets, started, summary_of, until
+
+pytestmark = pytest.mark.slow
 
 FLOOD = 40_000
 

@@ -9,10 +9,10 @@ import msgspec
 import pytest
 import zmq
 
-from agents.connection import Connection
-from agents.protocol.codec import decode_from_agent, decode_from_orchestrator, encode
-from agents.protocol.messages import VERSION, Heartbeat, Hello, Refusal, Report, Setup
-from orchestrator.control.router import Router, Sent
+from ranloop.agents.connection import Connection
+from ranloop.agents.protocol.codec import decode_from_agent, decode_from_orchestrator, encode
+from ranloop.agents.protocol.messages import VERSION, Heartbeat, Hello, Refusal, Report, Setup
+from ranloop.orchestrator.transport.router import Router, Sent
 from tests.needs import ranloop
 from tests.runs import free_url, plans_applied, rows, sets, started, summary_of, until
 
@@ -69,6 +69,7 @@ def answer(socket):
     return message
 
 
+@pytest.mark.slow
 def test_an_agent_may_start_first_and_ends_with_the_run(tmp_path, orchestrator, agent):
     early = agent()
     assert "calling" in early.stderr.readline()
@@ -78,6 +79,7 @@ def test_an_agent_may_start_first_and_ends_with_the_run(tmp_path, orchestrator, 
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_an_agent_serves_an_orchestrator_that_was_restarted(tmp_path, orchestrator, agent, ending):
     serving, cores = agent(), os.sched_getaffinity(0)
     first = orchestrator(tmp_path / "first", **{"control.cores": f"{{emu-0: [{max(cores)}]}}"})
@@ -92,6 +94,7 @@ def test_an_agent_serves_an_orchestrator_that_was_restarted(tmp_path, orchestrat
     assert summary["sampled_share"] == 1
 
 
+@pytest.mark.slow
 def test_a_second_agent_under_one_name_is_refused_and_the_first_goes_on(tmp_path, orchestrator, agent):
     run, first = orchestrator(tmp_path), agent()
     until(lambda: plans_applied(tmp_path))
@@ -105,6 +108,7 @@ def test_a_second_agent_under_one_name_is_refused_and_the_first_goes_on(tmp_path
     assert rows(tmp_path, "SELECT subject FROM events WHERE kind = 'agent_refused'") == [("emu-0",)]
 
 
+@pytest.mark.slow
 def test_a_peer_restarted_with_the_same_routing_id_is_heard(tmp_path, orchestrator, dealer, url):
     orchestrator(tmp_path)
     lingering = dealer(url, b"same")
@@ -115,6 +119,7 @@ def test_a_peer_restarted_with_the_same_routing_id_is_heard(tmp_path, orchestrat
     assert isinstance(answer(restarted), Setup)
 
 
+@pytest.mark.slow
 def test_strangers_are_told_what_is_wrong(tmp_path, orchestrator, dealer, url):
     orchestrator(tmp_path)
     for frame, words in [(hello("emu-7"), "it has emu-0"), (msgspec.msgpack.encode([1, 99, {}]), "protocol 99")]:
@@ -143,6 +148,7 @@ def test_the_orchestrator_never_blocks_on_a_peer_that_reads_nothing(dealer):
         assert router.send(b"nobody", b"") is Sent.GONE
 
 
+@pytest.mark.slow
 def test_nothing_hangs_at_shutdown_for_a_frozen_agent(tmp_path, orchestrator, agent):
     run, frozen = orchestrator(tmp_path, duration="3s"), agent()
     until(lambda: plans_applied(tmp_path))
@@ -152,6 +158,7 @@ def test_nothing_hangs_at_shutdown_for_a_frozen_agent(tmp_path, orchestrator, ag
     assert reports["lost"] == 9000 - reports["received"] > 0
 
 
+@pytest.mark.slow
 def test_an_agent_with_nobody_to_talk_to_stops_when_asked(agent):
     alone = agent()
     assert "calling" in alone.stderr.readline()
@@ -160,12 +167,14 @@ def test_an_agent_with_nobody_to_talk_to_stops_when_asked(agent):
     assert alone.wait(30) == 0
 
 
+@pytest.mark.slow
 def test_agents_that_never_come_are_named(tmp_path):
     done = ranloop("run", "--out", tmp_path, "--set=emulated.launch=manual", "--set=control.join_timeout=0.3s")
     assert done.returncode == 1
     assert "emu-0, emu-1, emu-2" in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_bad_input_and_makes_no_folder(tmp_path):
     with closing(Router("tcp://127.0.0.1:*")) as taken:
         done = ranloop("run", "--out", tmp_path / "run", f"--set=control.bind={taken.url}")

@@ -5,20 +5,21 @@ import sys
 import time
 from contextlib import closing
 
+import pytest
 import zmq
 
-from agents.connection import Connection
-from agents.protocol.codec import MAX_MESSAGE_BYTES, encode
-from agents.protocol.messages import VERSION, Heartbeat, Hello, Refusal
-from orchestrator.control.router import Router
+from ranloop.agents.connection import Connection
+from ranloop.agents.protocol.codec import MAX_MESSAGE_BYTES, encode
+from ranloop.agents.protocol.messages import VERSION, Heartbeat, Hello, Refusal
+from ranloop.orchestrator.transport.router import Router
 from tests.runs import until
 
 # Neither end under test reads, as when its one thread is busy. Each is left by a peer that has filled its queue.
 LEFT_WITH_A_FULL_QUEUE = """
 import time, zmq
-from agents.connection import Connection
-from agents.protocol.messages import Heartbeat
-from orchestrator.control.router import Router
+from ranloop.agents.connection import Connection
+from ranloop.agents.protocol.messages import Heartbeat
+from ranloop.orchestrator.transport.router import Router
 
 context = zmq.Context()
 agent, orchestrator = context.socket(zmq.DEALER), context.socket(zmq.DEALER)
@@ -40,6 +41,7 @@ def heard(connection):
     return list(connection.receive(time.monotonic_ns() + 10**7))
 
 
+@pytest.mark.slow
 def test_a_peer_that_leaves_a_full_queue_behind_aborts_neither_end():
     done = subprocess.run([sys.executable, "-c", LEFT_WITH_A_FULL_QUEUE], capture_output=True, text=True, timeout=100)
     assert done.returncode == 0, done.stderr

@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 
-from orchestrator.config.loader import load_config
-from orchestrator.controllers.interface import Observation
-from orchestrator.controllers.uav import AerialCells
-from orchestrator.testbed import Testbed
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.controllers.interface import Observation
+from ranloop.orchestrator.controllers.uav import AerialCells
+from ranloop.orchestrator.testbed import Testbed
 
 
 def test_a_uav_whose_closing_report_is_missing_stays_where_it_was():

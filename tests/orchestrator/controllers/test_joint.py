@@ -5,18 +5,18 @@ import math
 import numpy as np
 import pytest
 
-from agents.emulated.enb import open_emulated
-from agents.emulated.feature import Cells
-from agents.emulated.joint.channels import draw_channels
-from agents.emulated.population import populate
-from agents.protocol.joint import OBSERVATIONS
-from hw.errors import InputError
-from orchestrator.config.loader import load_config
-from orchestrator.controllers.interface import Observation
-from orchestrator.controllers.joint import make
-from orchestrator.solvers.joint.problem import JointProblem
-from orchestrator.solvers.joint.search import exact
-from orchestrator.testbed import Testbed
+from ranloop.agents.emulated.enb import open_emulated
+from ranloop.agents.emulated.feature import Cells
+from ranloop.agents.emulated.joint.channels import draw_channels
+from ranloop.agents.emulated.population import populate
+from ranloop.agents.protocol.joint import OBSERVATIONS
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.controllers.interface import Observation
+from ranloop.orchestrator.controllers.joint import make
+from ranloop.orchestrator.solvers.joint.problem import JointProblem
+from ranloop.orchestrator.solvers.joint.search import exact
+from ranloop.orchestrator.testbed import Testbed
 from tests.runs import finished_run, sets
 
 BASE = {"joint.enabled": True, "joint.rbs": 2, "emulated.agents": 1, "emulated.sites": 1, "emulated.ues_per_cell": 8}
@@ -30,7 +30,7 @@ class Loop:
         self.controller.prepare()
         (folder / "air").touch()
         features = {"joint": self.controller.emulation}
-        self.setups = [testbed.radio_setup(seat, str(folder / "air"), features) for seat in testbed.seats]
+        self.setups = [testbed.radio_setup(spec, str(folder / "air"), features) for spec in testbed.specs]
         self.radios = [open_emulated(setup, lockstep=True) for setup in self.setups]
         self.decisions, self.tti = [], 0
 
@@ -175,6 +175,7 @@ def test_a_testbed_that_cannot_transmit_jointly_is_refused(setting, words):
         load_config(None, ["joint.enabled=true", setting])
 
 
+@pytest.mark.slow
 def test_a_qpu_slower_than_the_period_is_replaced_and_counted_every_time(tmp_path):
     keys = {"joint.method": "qubo", "joint.sampler": "mock-qpu", "joint.period_ttis": 250, "duration": "1s"}
     slow = {"samplers.mock_qpu.delay": "2s", "samplers.mock_qpu.size": 4}

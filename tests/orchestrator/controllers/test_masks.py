@@ -3,13 +3,13 @@ import math
 import numpy as np
 import pytest
 
-from agents.emulated.enb import open_emulated
-from agents.emulated.population import populate
-from hw.errors import InputError
-from orchestrator.config.loader import load_config
-from orchestrator.controllers.interface import Observation
-from orchestrator.controllers.masks import mask_controller
-from orchestrator.testbed import Testbed
+from ranloop.agents.emulated.enb import open_emulated
+from ranloop.agents.emulated.population import populate
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.controllers.interface import Observation
+from ranloop.orchestrator.controllers.masks import mask_controller
+from ranloop.orchestrator.testbed import Testbed
 
 
 def decided(*overrides, request_rbs=10):
@@ -69,7 +69,7 @@ def test_a_matrix_in_the_config_replaces_the_geometry():
 def test_under_ffr_the_worst_placed_ues_are_served_in_the_edge_part_alone(tmp_path):
     testbed, decision = decided("scheduler.policy=ffr", "emulated.agents=1", "emulated.ues_per_cell=8")
     (tmp_path / "air").touch()
-    setup = testbed.radio_setup(testbed.seats[0], str(tmp_path / "air"))
+    setup = testbed.radio_setup(testbed.specs[0], str(tmp_path / "air"))
     radio = open_emulated(setup, lockstep=True)
     radio.apply(1, decision.arrays)
     upper, lower = set(), set()
@@ -88,7 +88,7 @@ def test_range_expansion_hands_small_cells_ues_that_hear_a_macro_cell_better():
         keys = ["radio.preset=5g", "emulated.sites=1", f"emulated.small_cells.range_expansion_db={expansion_db}"]
         testbed = Testbed(load_config(None, keys))
         assert (testbed.config.radio.rbs, len(testbed.stations)) == (250, 9)
-        population = populate(testbed.radio_setup(testbed.seats[0], ""))
+        population = populate(testbed.radio_setup(testbed.specs[0], ""))
         return 10 * np.log10((population.signal / population.interference[:, :, 0])[3:].min())
 
     assert weakest_lead_db(0) >= 0

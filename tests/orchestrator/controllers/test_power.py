@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from agents.protocol.power import OBSERVATIONS
-from hw.errors import InputError
-from orchestrator.config.loader import load_config
-from orchestrator.controllers.interface import Observation
-from orchestrator.controllers.rates import OfferedRates
+from ranloop.agents.protocol.power import OBSERVATIONS
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.controllers.interface import Observation
+from ranloop.orchestrator.controllers.rates import OfferedRates
 from tests.loops import Loop
 from tests.runs import finished_run, rows
 
@@ -29,6 +29,7 @@ def settled(keys):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_plan_carries_the_load_on_a_hundredth_of_the_power(keys):
     loop, planned = settled(keys)
     _, full = settled(keys | {"power.method": "full_power"})
@@ -48,6 +49,7 @@ def test_near_capacity_handovers_halve_the_power():
 
 
 @pytest.mark.parametrize("load_mbps", [12, 30])
+@pytest.mark.slow
 def test_stations_at_fault_are_counted_and_carry_what_full_power_does(load_mbps):
     loop, planned = settled({"emulated.load_mbps": load_mbps})
     _, full = settled({"emulated.load_mbps": load_mbps, "power.method": "full_power"})
@@ -69,7 +71,7 @@ def test_cells_that_never_reported_keep_full_power_and_get_no_guests():
 
 
 def test_a_rate_follows_a_clear_rise_at_once_and_a_fall_slowly():
-    rates, present = OfferedRates(1, 1, smoothing_s=1), np.array([True])
+    rates, present = OfferedRates(1, 1, smoothing_s=1, slot_s=0.001), np.array([True])
     counts = np.cumsum([1000] * 20 + [5000, 0])
     estimates = [rates.update(1000 * (n + 1), np.array([[bits]]), present)[0, 0] for n, bits in enumerate(counts)]
     assert estimates[-3:] == pytest.approx([1000, 5000, 5000 / math.e])
@@ -80,6 +82,7 @@ def test_the_split_band_of_ffr_is_refused():
         load_config(None, ["power.enabled=true", "scheduler.policy=ffr"])
 
 
+@pytest.mark.slow
 def test_a_run_with_handovers_stores_the_same_figures_with_one_agent_or_three(tmp_path):
     keys = {"clock": "lockstep", "duration": "1s", "emulated.load_mbps": 8, "power.enabled": True}
     stored = []

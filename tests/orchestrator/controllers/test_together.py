@@ -19,6 +19,7 @@ def settled(**off):
     return loop, loop.run(1000)
 
 
+@pytest.mark.slow
 def test_on_the_air_each_rb_has_the_power_of_its_owner():
     loop, _ = settled()
     air, joint_peak = loop.radios[0]._air, 0

@@ -5,12 +5,12 @@ import sys
 
 import pytest
 
-from orchestrator.config.loader import load_config
-from orchestrator.config.schema import Influx
-from orchestrator.config.sections.samplers import Leap
-from orchestrator.doctor import devices, timing
-from orchestrator.doctor.examination import examine
-from orchestrator.doctor.services import check_dwave, check_influx
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.config.sections.samplers import Leap
+from ranloop.orchestrator.doctor import devices, timing
+from ranloop.orchestrator.doctor.checks import examine
+from ranloop.orchestrator.doctor.services import check_dwave, check_influx
 from tests.instruments import scpi_server
 from tests.needs import ranloop
 from tests.servers import influxd
@@ -34,15 +34,16 @@ def write(root, files):
         (root / path).write_text(f"{text}\n")
 
 
-def test_a_port_in_use_fails_with_its_mend_and_a_meter_is_read():
+@pytest.mark.slow
+def test_a_port_in_use_fails_with_its_fix_and_a_meter_is_read():
     with socket.create_server(("127.0.0.1", 0)) as taken, scpi_server(lambda _: "41.5") as resource:
         bind = f"--set=control.bind=tcp://127.0.0.1:{taken.getsockname()[1]}"
         done = ranloop("doctor", "--json", bind, f"--set=lab.meters=[{{kind: scpi, resource: '{resource}'}}]")
     found = {each["topic"]: each for each in map(json.loads, done.stdout.splitlines())}
     assert (done.returncode, done.stderr) == (1, "1 check failed\n")
-    assert found["ports"]["level"] == "fail" and "another" in found["ports"]["mend"]
+    assert found["ports"]["level"] == "fail" and "another" in found["ports"]["fix"]
     assert found["lab.meters[0]"]["text"] == "scpi reads 41.5 W"
-    assert all(each["mend"] for each in found.values() if each["level"] in ("warn", "fail"))
+    assert all(each["fix"] for each in found.values() if each["level"] in ("warn", "fail"))
 
 
 def test_with_a_token_and_a_cloud_sampler_it_contacts_nothing_and_shows_no_token(ocean_config):
@@ -70,14 +71,15 @@ def test_a_missing_token_fails_only_where_it_is_needed_and_a_broken_file_is_not_
     assert "cannot be read" in check_dwave(Leap(), True).text and TOKEN not in repr(check_dwave(Leap(), True))
 
 
-@pytest.mark.parametrize(("token", "mend"), [(f"50%{TOKEN}", "write it as %%"), (f"{TOKEN} # mine", "copy it again")])
-def test_a_token_that_a_run_would_refuse_is_a_finding(ocean_config, token, mend):
+@pytest.mark.parametrize(("token", "fix"), [(f"50%{TOKEN}", "write it as %%"), (f"{TOKEN} # mine", "copy it again")])
+def test_a_token_that_a_run_would_refuse_is_a_finding(ocean_config, token, fix):
     ocean_config.write_text(f"[lab]\ntoken = {token}\n")
     findings = [check_dwave(Leap(), needed) for needed in (False, True)]
-    assert [(each.level, each.mend) for each in findings] == [("warn", mend), ("fail", mend)]
+    assert [(each.level, each.fix) for each in findings] == [("warn", fix), ("fail", fix)]
     assert TOKEN not in repr(findings)
 
 
+@pytest.mark.slow
 def test_influxdb_is_tried_without_changing_it(tmp_path):
     with influxd(tmp_path) as server:
         settings = Influx(url=server.url, database="lab")
@@ -100,7 +102,7 @@ def test_one_core_that_saves_power_is_enough_for_a_warning(tmp_path):
     write(tmp_path, {path.format(0): "performance"})
     assert timing.check_governor(tmp_path).level == "ok"
     write(tmp_path, {path.format(11): "powersave"})
-    assert "cpupower" in timing.check_governor(tmp_path).mend
+    assert "cpupower" in timing.check_governor(tmp_path).fix
 
 
 def test_trying_real_time_rights_leaves_the_process_as_it_was():
@@ -113,7 +115,7 @@ def test_a_usrp_is_found_and_its_link_and_rights_are_judged(tmp_path):
     usrp = {"idVendor": "2500", "idProduct": "0020", "busnum": 2, "devnum": 14, "speed": 480}
     write(tmp_path / "sys/bus/usb/devices/2-1", usrp)
     write(tmp_path / "sys/bus/usb/devices/2-2", usrp | {"idVendor": "046d"})
-    assert "udev" in list(devices.check_uhd(tmp_path))[-1].mend
+    assert "udev" in list(devices.check_uhd(tmp_path))[-1].fix
     write(tmp_path, {"dev/bus/usb/002/014": ""})
     assert list(devices.check_uhd(tmp_path))[-1].text == "USRP B200 or B210 is linked at 480 Mbit/s"
 

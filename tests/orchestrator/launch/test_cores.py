@@ -1,4 +1,5 @@
 import os
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -6,9 +7,15 @@ import pytest
 from tests.needs import ranloop
 from tests.runs import children, plans_applied, sets, started, summary_of, until
 
+pytestmark = pytest.mark.slow
+
 
 def affinities(process):
-    return {frozenset(os.sched_getaffinity(thread.id)) for thread in psutil.Process(process.pid).threads()}
+    found = set()
+    for thread in psutil.Process(process.pid).threads():
+        with suppress(ProcessLookupError):  # a thread may end at any moment
+            found.add(frozenset(os.sched_getaffinity(thread.id)))
+    return found
 
 
 def test_every_thread_is_pinned_and_a_worker_started_again_inherits_no_pin(tmp_path):

@@ -6,12 +6,13 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
-import psutil
 import pytest
 
 from tests.hosts import namespace_lab
 from tests.needs import ROOT
-from tests.runs import all_ended, finished_run, rows, sets, summary_of, until
+from tests.runs import all_ended, children, command_line, finished_run, rows, sets, summary_of, until
+
+pytestmark = pytest.mark.slow
 
 CONFIG = ROOT / "configs/lab/hosts.yaml"
 SMALL = {"emulated.ues_per_cell": 5, "scheduler.policy": "random", "scheduler.period_ttis": 20}
@@ -68,8 +69,7 @@ def test_an_agent_with_an_unlisted_key_is_refused_and_logged(lab, tmp_path):
 
 def test_a_remote_agent_is_started_again_and_ends_with_a_killed_orchestrator(lab, tmp_path):
     def agents():
-        everything = psutil.Process(lab.hosts["rack1"].process.pid).children(recursive=True)
-        return [each for each in everything if not all_ended([each]) and "--name=emu-1" in each.cmdline()]
+        return children(lab.hosts["rack1"].process, "--name=emu-1", recursive=True)
 
     def samples():
         return len(rows(tmp_path, "SELECT id FROM samples WHERE cell = 2"))
@@ -81,19 +81,19 @@ def test_a_remote_agent_is_started_again_and_ends_with_a_killed_orchestrator(lab
         try:
             until(samples)
             [first] = agents()
-            started = [*psutil.Process(run.pid).children(), first]
-            assert not any(secret in " ".join(each.cmdline()) for secret in lab.secrets for each in started)
+            started = [*children(run), first]
+            assert not any(secret in command_line(each) for secret in lab.secrets for each in started)
             first.kill()
             until(lambda: len(rows(tmp_path, "SELECT * FROM events WHERE kind = 'agent_ready'")) >= 3)
             before = samples()
             until(lambda: samples() > before)
-            started = psutil.Process(run.pid).children() + agents()
+            started = children(run) + agents()
         finally:
             run.kill()
     until(lambda: all_ended(started))
 
 
-def test_the_doctor_checks_each_host_from_there_and_names_the_mends(lab):
+def test_the_doctor_checks_each_host_from_there_and_names_the_fixes(lab):
     keys = lab.keys | {"lab.hosts.rack2.ranloop": "/nowhere/ranloop"}
     done = lab.own.ranloop("doctor", CONFIG, "--json", *sets(keys))
     findings = [json.loads(line) for line in done.stdout.splitlines()]
@@ -101,4 +101,4 @@ def test_the_doctor_checks_each_host_from_there_and_names_the_mends(lab):
     reached = [each["text"] for each in findings if (each["host"], each["topic"]) == ("rack1", "reachability")]
     assert reached == [f"it reaches tcp://192.0.2.1:{port}, and its key is admitted" for port in (5555, 5556)]
     [failed] = [each for each in findings if each["level"] == "fail"]
-    assert failed["host"] == "rack2" and "lab.hosts.rack2.ranloop" in failed["mend"]
+    assert failed["host"] == "rack2" and "lab.hosts.rack2.ranloop" in failed["fix"]

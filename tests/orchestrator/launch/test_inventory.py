@@ -2,11 +2,11 @@ import subprocess
 
 import pytest
 
-from hw.errors import InputError
-from orchestrator.config.loader import dump_config, load_config
-from orchestrator.launch.inventory import Inventory
-from orchestrator.launch.meters import meter_setups
-from orchestrator.testbed import Testbed
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.loader import dump_config, load_config
+from ranloop.orchestrator.launch.inventory import Inventory
+from ranloop.orchestrator.launch.meters import meter_setups
+from ranloop.orchestrator.testbed import Testbed
 from tests.instruments import scpi_server, set_zone
 from tests.needs import ROOT, program, ranloop
 from tests.runs import finished_run, rows
@@ -16,12 +16,12 @@ HOSTS = ROOT / "configs/lab/hosts.yaml"
 
 def inventory(*overrides, path=HOSTS):
     config = load_config(path, overrides)
-    return Inventory(config, Testbed(config).seats)
+    return Inventory(config, Testbed(config).specs)
 
 
 def shares(*overrides):
     lab = inventory(*overrides)
-    setups = meter_setups(lab.config, lab.seats, Testbed(lab.config).stations)
+    setups = meter_setups(lab.config, lab.specs, Testbed(lab.config).stations)
     return {agent: [setup.shares for setup in each] for agent, each in setups.items()}
 
 
@@ -55,7 +55,7 @@ def test_loopback_needs_no_key(bind):
         ("lab.meters=[{kind: scpi, resource: ASRL1}]", "only one agent"),
     ],
 )
-def test_a_lab_that_cannot_work_is_refused_with_its_mend(override, words):
+def test_a_lab_that_cannot_work_is_refused_with_its_fix(override, words):
     with pytest.raises(InputError, match=words):
         shares(override)
 
@@ -77,9 +77,9 @@ def test_an_agent_that_systemd_keeps_is_awaited_at_the_address_that_its_host_kno
         "lab.hosts.rack2.launch=manual",
         "lab.hosts.rack2.advertise=2001:db8::1",
     )
-    assert [(seat.host, seat.launch) for seat in lab.seats] == [(None, True), ("rack1", True), ("rack2", False)]
+    assert [(spec.host, spec.launch) for spec in lab.specs] == [(None, True), ("rack1", True), ("rack2", False)]
     assert "on rack2: ranloop agent '--connect=tcp://[2001:db8::1]:7'" in lab.invitation(
-        lab.seats[2], "tcp://0.0.0.0:7"
+        lab.specs[2], "tcp://0.0.0.0:7"
     )
 
 
@@ -100,6 +100,7 @@ def test_each_hosts_rapl_is_shared_by_its_cells_and_an_instrument_by_those_that_
     }
 
 
+@pytest.mark.slow
 def test_measured_power_is_stored_under_its_source_beside_modelled_power(tmp_path):
     set_zone(tmp_path, "intel-rapl:0", "package-0", 7)
     with scpi_server(lambda query: {"BBU?": "90", "RRH?": "12.5"}[query]) as resource:
@@ -115,6 +116,7 @@ def test_measured_power_is_stored_under_its_source_beside_modelled_power(tmp_pat
     assert summary["measured_power_w"]["scpi"]["cells"] == 2 and summary["power_w"]["total"] > 279
 
 
+@pytest.mark.slow
 def test_a_meter_that_gives_no_reading_stops_the_run_before_it_starts(tmp_path):
     meters = f"--set=lab.meters=[{{kind: rapl, powercap: '{tmp_path}'}}]"
     done = ranloop("run", "--out", tmp_path / "run", meters, "--set=emulated.sites=1", "--set=scheduler.policy=random")

@@ -6,22 +6,25 @@ import sys
 from contextlib import closing
 from dataclasses import replace
 
-from orchestrator.config.loader import load_config
-from orchestrator.launch.inventory import Inventory
-from orchestrator.launch.processes import AgentProcesses
-from orchestrator.testbed import Testbed
+import pytest
+
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.launch.inventory import Inventory
+from ranloop.orchestrator.launch.processes import AgentProcesses
+from ranloop.orchestrator.testbed import Testbed
 from tests.needs import program
 
 NAME = "=a b,'c' \"d\" \\ <script> $HOME; ../e\n-f"
 
 
+@pytest.mark.slow
 def test_a_name_is_one_argument_here_and_behind_the_shell_that_sshd_starts():
     program("ssh", "openssh-client")
     echo = json.dumps([sys.executable, "-c", "import json, sys; print(json.dumps(sys.argv))"])
     keys = [f"lab.hosts.rack={{ssh: rack, ranloop: {echo}, agents: [emu-0], advertise: 192.0.2.1}}"]
     config = load_config(None, [*keys, "control.bind=tcp://*:5555", "control.encryption=insecure_plaintext"])
-    inventory = Inventory(config, Testbed(config).seats)
-    there, here, _ = (inventory.command(replace(seat, name=NAME), "tcp://0.0.0.0:5555") for seat in inventory.seats)
+    inventory = Inventory(config, Testbed(config).specs)
+    there, here, _ = (inventory.command(replace(spec, name=NAME), "tcp://0.0.0.0:5555") for spec in inventory.specs)
     arrived = json.loads(subprocess.run(["sh", "-c", there[-1]], capture_output=True, check=True).stdout)
     assert arrived[1:] == ["agent", "--connect=tcp://192.0.2.1:5555", f"--name={NAME}", "--lifeline"]
     assert f"--name={NAME}" in here

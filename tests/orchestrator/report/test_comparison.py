@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from orchestrator.report.comparison import Result, compare
-from orchestrator.report.comparison_page import describe_comparison, write_comparison
-from orchestrator.report.interval import Estimate
+from ranloop.orchestrator.report.comparison import Result, compare
+from ranloop.orchestrator.report.comparison_page import describe_comparison, write_comparison
+from ranloop.orchestrator.report.interval import Estimate
 
 
 def test_seeds_give_students_interval_and_a_repeated_seed_does_not_narrow_it():

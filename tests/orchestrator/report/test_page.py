@@ -1,7 +1,9 @@
 import pytest
 
-from orchestrator.report.page import chart, element, page, paragraph, section, table
+from ranloop.orchestrator.report.page import chart, element, page, paragraph, section, table
 from tests.browser import browser_tab
+
+pytestmark = pytest.mark.slow
 
 AWKWARD = '</script><b id="made">a & $b</b><!--'
 

@@ -13,16 +13,18 @@ import numpy as np
 import plotly.graph_objects as go
 import pytest
 
-from hw.errors import InputError
-from orchestrator.report.run import digest, interim
-from orchestrator.report.run.document import RunDocument, write_report
-from orchestrator.report.watching import Watcher
-from orchestrator.telemetry.saved import read_settings, read_summary
-from orchestrator.telemetry.store import open_store, write_facts
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.report.run import digest, interim
+from ranloop.orchestrator.report.run.document import RunDocument, write_report
+from ranloop.orchestrator.report.watching import Watcher
+from ranloop.orchestrator.telemetry.saved import read_settings, read_summary
+from ranloop.orchestrator.telemetry.store import open_store, write_facts
 from tests.browser import browser_tab, charts
 from tests.needs import ROOT, ranloop
 from tests.runs import finished_run, rows, started, summary_of
 from tests.servers import influxd
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

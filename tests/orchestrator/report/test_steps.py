@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from orchestrator.report.run.steps import MOST_STEPS, Steps
-from orchestrator.report.run.tail import Tail
+from ranloop.orchestrator.report.run.steps import MOST_STEPS, Steps
+from ranloop.orchestrator.report.run.tail import Tail
 
 
 def test_rows_that_come_in_pieces_give_the_means_and_worsts_of_plain_blocks():

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from hw.annealers.settings import NealSettings
-from hw.annealers.simulated import Neal
-from orchestrator.solvers import solving
-from orchestrator.solvers.solving import Solving
+from ranloop.hw.annealers.settings import NealSettings
+from ranloop.hw.annealers.simulated import Neal
+from ranloop.orchestrator.solvers import solving
+from ranloop.orchestrator.solvers.solving import Solving
 from tests.needs import ROOT
 
 

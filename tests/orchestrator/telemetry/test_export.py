@@ -4,8 +4,8 @@ import sys
 import pyarrow.parquet as pq
 import pytest
 
-from hw.errors import InputError
-from orchestrator.telemetry.export import export_tables
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.telemetry.export import export_tables
 from tests.stores import START_NS, decision, event, insert, new_store, sample
 
 NAMES = ["=1+1", "+x", "-x", "@x", "\t=x", 'a,"b"\nc é']

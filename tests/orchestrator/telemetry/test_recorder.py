@@ -10,35 +10,36 @@ from pathlib import Path
 import psutil
 import pytest
 
-from agents.protocol.codec import encode
-from agents.protocol.messages import Ack, Acks, Loop
-from hw.errors import InputError
-from orchestrator.config.loader import load_config
-from orchestrator.launch.air import provide_air
-from orchestrator.launch.inventory import Inventory
-from orchestrator.telemetry import locks, resumption
-from orchestrator.telemetry.folder import create_run_folder, write_summary
-from orchestrator.telemetry.journal import Journal
-from orchestrator.telemetry.ledger import Ledger
-from orchestrator.telemetry.records import Briefing, Counted, Decided, Dispatched, Event, Relayed
-from orchestrator.telemetry.store import open_store
-from orchestrator.telemetry.wording import describe_run
-from orchestrator.testbed import Testbed
-from tests.runs import rows, until
+from ranloop.agents.protocol.codec import encode
+from ranloop.agents.protocol.messages import Ack, Acks, Loop
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.telemetry import locks, resumption
+from ranloop.orchestrator.telemetry.folder import create_run_folder, write_summary
+from ranloop.orchestrator.telemetry.journal import Journal
+from ranloop.orchestrator.telemetry.records import Counted, Decided, Dispatched, Event, RecorderConfig, Relayed
+from ranloop.orchestrator.telemetry.row_builder import RowBuilder
+from ranloop.orchestrator.telemetry.store import open_store
+from ranloop.orchestrator.telemetry.summary_text import describe_run
+from ranloop.orchestrator.testbed import Testbed
+from tests.runs import air_of, rows, until
 
 ODD = ["a b,c", 'it\'s "x"', "C:\\lab\\", "<script>", "=1+1", "two\nlines", "\x1b[2J", "[red]:smile:", "北"]
 
 
-def briefed(folder, *keys, controller="masks", realtime=False):
+def configured(folder, *keys, controller="masks", realtime=False):
     testbed = Testbed(load_config(None, ["emulated.sites=1", "emulated.agents=1", *keys]))
     loops = (Loop(controller, 100, 10**8, ()),)
     create_run_folder(folder, "trial", testbed, loops)
-    return Briefing(folder, 1000, realtime, loops, testbed.seats, testbed.stations, 0, None, False), testbed
+    return RecorderConfig(
+        folder, 1000, 10**6, realtime, loops, testbed.specs, testbed.stations, 0, None, False
+    ), testbed
 
 
+@pytest.mark.slow
 def test_odd_names_and_extreme_values_reach_the_summary_and_stay_text_on_the_terminal(tmp_path, capfd):
     name = "My " + "".join(ODD)
-    journal = Journal(briefed(tmp_path, controller=name)[0], ())
+    journal = Journal(configured(tmp_path, controller=name)[0], ())
     metrics = dict.fromkeys([*ODD, "file\udcff"], 1.5) | {"largest": sys.float_info.max, "unknown": float("nan")}
     for period in range(3):
         journal.add(Decided(0, period, 0, None, 1000, metrics | {f"北{n}": n for n in range(100)}, []))
@@ -60,29 +61,30 @@ def test_odd_names_and_extreme_values_reach_the_summary_and_stay_text_on_the_ter
 
 @pytest.mark.parametrize(("realtime", "outcome"), [(True, "lost"), (False, "applied")])
 def test_in_lockstep_a_plan_is_not_lost_while_another_controller_takes_minutes(tmp_path, realtime, outcome):
-    briefing, _ = briefed(tmp_path, realtime=realtime)
+    recorder_config, _ = configured(tmp_path, realtime=realtime)
     ack = Relayed(0, 0, encode(Acks([Ack(0, 0, "applied", 5, 6, 100)])))
     with closing(open_store(tmp_path)) as store:
-        ledger = Ledger(briefing, store)
+        row_builder = RowBuilder(recorder_config, store)
         for record in [Dispatched(0, 0, 0, 1, 2, 3, 4), *[Counted(0, {})] * 1200, ack]:
-            ledger.enter(record)
-        ledger.save(store)
+            row_builder.enter(record)
+        row_builder.save(store)
     assert rows(tmp_path, "SELECT outcome FROM latencies") == [(outcome,)]
 
 
 @pytest.mark.parametrize(("launch", "air_stays"), [("local", False), ("manual", True)])
+@pytest.mark.slow
 def test_resuming_waits_for_the_recorder_which_clears_an_air_that_no_agent_is_on(
     tmp_path, monkeypatch, capsys, launch, air_stays
 ):
     monkeypatch.setattr(resumption, "_DYING_S", 0.05)
-    briefing, testbed = briefed(tmp_path, f"emulated.launch={launch}")
-    with provide_air(Inventory(testbed.config, testbed.seats)) as air, ThreadPoolExecutor(2) as threads:
+    recorder_config, testbed = configured(tmp_path, f"emulated.launch={launch}")
+    with air_of(testbed) as air, ThreadPoolExecutor(2) as threads:
         others = psutil.Process().children()
-        journal = Journal(briefing, ())
+        journal = Journal(recorder_config, ())
         (recorder,) = set(psutil.Process().children()) - set(others)
         recorder.suspend()
         try:
-            journal.facts({"url": "tcp://127.0.0.1:1", "air_file": air.file})
+            journal.facts({"url": "tcp://127.0.0.1:1", "temporary_files": air.temporary_files, **air.facts})
             journal.started(1)
             journal.add(Dispatched(0, 7, 0, 1, 2, 3, 4))
             with pytest.raises(InputError, match="still running"):
@@ -95,24 +97,24 @@ def test_resuming_waits_for_the_recorder_which_clears_an_air_that_no_agent_is_on
         finally:
             recorder.resume()
         assert earlier.result(90).periods == {"masks": 7}
-        assert Path(air.file).exists() == air_stays
+        assert Path(air.facts["air_file"]).exists() == air_stays
 
 
 def test_rows_that_could_not_be_written_leave_the_heap_and_are_stored_once_in_order(tmp_path):
-    briefing, _ = briefed(tmp_path)
+    recorder_config, _ = configured(tmp_path)
     details = [str(number) * 300_000 for number in range(12)]  # three fill a block of the backlog
     with closing(open_store(tmp_path)) as store:
-        ledger = Ledger(briefing, store)
+        row_builder = RowBuilder(recorder_config, store)
         (pages,) = store.execute("PRAGMA page_count").fetchone()
         store.execute(f"PRAGMA max_page_count = {pages + 100}")  # room for one
-        ledger.enter(Event(0, "note", "", details[0]))
+        row_builder.enter(Event(0, "note", "", details[0]))
         for detail in [*details[1:-1], details[-1] * 3]:
-            ledger.enter(Event(0, "note", "", detail))
+            row_builder.enter(Event(0, "note", "", detail))
             with pytest.raises(sqlite3.OperationalError, match="full"):
-                ledger.save(store)
-            assert not ledger.rows and ledger.backlog.size_bytes
+                row_builder.save(store)
+            assert not row_builder.rows and row_builder.backlog.size_bytes
         store.execute("PRAGMA max_page_count = 1000000")
         for _ in range(2):
-            ledger.save(store)
-    assert ledger.backlog.size_bytes == 0
+            row_builder.save(store)
+    assert row_builder.backlog.size_bytes == 0
     assert [detail for (detail,) in rows(tmp_path, "SELECT detail FROM events")] == [*details[:-1], details[-1] * 3]

@@ -1,9 +1,9 @@
 import pytest
 
-from hw.errors import InputError
-from orchestrator.report.run.document import write_report
-from orchestrator.telemetry.saved import read_summary
-from orchestrator.telemetry.store import create_store
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.report.run.document import write_report
+from ranloop.orchestrator.telemetry.saved import read_summary
+from ranloop.orchestrator.telemetry.store import create_store
 from tests.stores import new_store
 
 

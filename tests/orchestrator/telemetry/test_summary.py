@@ -5,10 +5,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from orchestrator.report.run.tail import Tail
-from orchestrator.telemetry.latency import Latencies
-from orchestrator.telemetry.store import write_facts
-from orchestrator.telemetry.summary import summarise
+from ranloop.orchestrator.report.run.tail import Tail
+from ranloop.orchestrator.telemetry.latency import Latencies
+from ranloop.orchestrator.telemetry.store import write_facts
+from ranloop.orchestrator.telemetry.summary import summarise
 from tests.stores import decision, insert, new_store
 
 

@@ -3,10 +3,10 @@ from contextlib import suppress
 
 import pytest
 
-from hw.errors import InputError, RunError
-from orchestrator.bench import masks
-from orchestrator.bench.row import Row, at_least, at_most
+from ranloop.base.errors import InputError, RunError
 from ranloop.cli.bench import bench
+from ranloop.orchestrator.bench import masks
+from ranloop.orchestrator.bench.row import Row, at_least, at_most
 from tests.needs import ROOT
 
 

@@ -3,6 +3,8 @@ import yaml
 
 from tests.needs import ROOT, ranloop
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def lab(tmp_path):

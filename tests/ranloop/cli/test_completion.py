@@ -75,12 +75,13 @@ def after_tab(tmp_path_factory):
         ("sweep --study --vary snap", "shots="),
     ],
 )
+@pytest.mark.slow
 def test_tab_completes_what_was_begun(after_tab, typed, added):
     assert after_tab(f"ranloop {typed}") == f"ranloop {typed}{added}"
 
 
 def test_the_methods_on_offer_are_those_of_the_solvers():
-    solvers = Path(import_module("orchestrator.solvers").__file__).parent
-    kinds = [lines.parent.name for lines in solvers.glob("*/lines.py")]
-    methods = {kind: set(import_module(f"orchestrator.solvers.{kind}.lines").KIND.methods) for kind in kinds}
+    solvers = Path(import_module("ranloop.orchestrator.solvers").__file__).parent
+    kinds = [file.parent.name for file in solvers.glob("*/json_io.py")]
+    methods = {kind: set(import_module(f"ranloop.orchestrator.solvers.{kind}.json_io").KIND.methods) for kind in kinds}
     assert {kind: set(names.split()) for kind, names in METHODS.items()} == methods

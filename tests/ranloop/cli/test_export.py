@@ -4,6 +4,8 @@ from tests.needs import ranloop
 from tests.servers import influxd, victoria_metrics
 from tests.stores import insert, latency, new_store
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run_dir(tmp_path):
@@ -44,9 +46,9 @@ def test_files_go_into_the_run_folder(run_dir):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "mend"),
+    ("arguments", "fix"),
     [([], "--url"), (["--out", "files"], "--to csv"), (["--to", "csv", "--bucket", "b"], "is for InfluxDB")],
 )
-def test_bad_arguments_name_the_mend(run_dir, arguments, mend):
+def test_bad_arguments_name_the_fix(run_dir, arguments, fix):
     result = ranloop("export", run_dir, *arguments)
-    assert (result.returncode, mend in result.stderr) == (2, True)
+    assert (result.returncode, fix in result.stderr) == (2, True)

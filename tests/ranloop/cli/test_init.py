@@ -1,6 +1,10 @@
 import json
 
+import pytest
+
 from tests.needs import ranloop
+
+pytestmark = pytest.mark.slow
 
 
 def test_init_writes_a_valid_config_and_never_overwrites(tmp_path):

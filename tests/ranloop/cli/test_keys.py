@@ -2,8 +2,8 @@ import stat
 
 import pytest
 
-from agents.protocol.keys import KeyFolder, KeyPair, parse_public, public_text
-from hw.errors import InputError
+from ranloop.agents.protocol.keys import KeyFolder, KeyPair, parse_public, public_text
+from ranloop.base.errors import InputError
 from tests.needs import ranloop
 
 
@@ -13,6 +13,7 @@ def test_the_public_key_is_that_of_rfc_7748():
     assert repr(KeyPair(secret)) == "KeyPair()"
 
 
+@pytest.mark.slow
 def test_a_key_is_made_once_privately_and_its_secret_is_never_printed(tmp_path):
     option = f"--keys={tmp_path / 'keys'}"
     made, again = ranloop("keys", "new", option), ranloop("keys", "new", option)
@@ -38,7 +39,7 @@ def test_the_allow_list_keeps_a_users_comments_and_one_key_a_name(tmp_path):
         folder.allow("two words", first)
 
 
-def test_a_secret_that_is_missing_exposed_or_damaged_is_told_with_its_mend(tmp_path):
+def test_a_secret_that_is_missing_exposed_or_damaged_is_told_with_its_fix(tmp_path):
     folder = KeyFolder(tmp_path)
     with pytest.raises(InputError, match="ranloop keys new"):
         folder.own()

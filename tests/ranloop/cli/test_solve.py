@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from hw.errors import InputError
+from ranloop.base.errors import InputError
 from ranloop.cli.solve import solve
 from tests.needs import ranloop
 from tests.orchestrator.solvers.masks.references import CASES, CASES_FILE, cost_of
@@ -13,6 +13,7 @@ from tests.orchestrator.solvers.masks.references import CASES, CASES_FILE, cost_
 GOOD = {"rbs": 4, "interference": [[0, 1], [2, 0]], "requests": [3, 2.0]}
 
 
+@pytest.mark.slow
 def test_each_line_gets_its_proven_optimum():
     result = ranloop("solve", "masks", CASES_FILE)
     assert (result.returncode, result.stderr) == (0, "")
@@ -108,11 +109,12 @@ def test_a_misspelt_key_is_ignored_with_one_warning(tmp_path, capsys):
     )
 
 
+@pytest.mark.slow
 def test_each_answer_comes_before_the_next_problem_and_a_bad_line_exits_2():
     command = [sys.executable, "-m", "ranloop", "solve", "masks", "-", "--method", "first_fit"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as server:
         server.stdin.write(json.dumps(GOOD).encode() + b"\n")
         server.stdin.flush()
         assert json.loads(server.stdout.readline())["masks"] == ["1110", "1100"]
-        _, complaint = server.communicate(b"\n{oops\n")
-    assert (server.returncode, complaint[:11]) == (2, b"<stdin>:3: ")
+        _, problem = server.communicate(b"\n{oops\n")
+    assert (server.returncode, problem[:11]) == (2, b"<stdin>:3: ")

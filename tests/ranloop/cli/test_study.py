@@ -5,10 +5,10 @@ import re
 import pytest
 from typer.testing import CliRunner
 
-from hw.errors import InputError
-from orchestrator.config.keys import all_keys, dotted
-from orchestrator.study.snapshot.config import StudyConfig
+from ranloop.base.errors import InputError
 from ranloop.cli.main import app
+from ranloop.orchestrator.config.keys import all_keys, dotted
+from ranloop.orchestrator.study.config import StudyConfig
 from tests.needs import ROOT, ranloop
 
 SHRUNK = ["network.sites=3", "snapshots=1", "loads_mbps=[18Mbps]", "maps.pixels=12"]
@@ -24,6 +24,7 @@ def study(*arguments):
 
 
 @pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_shipped_study_runs_and_its_csv_agrees_with_its_json(path, tmp_path):
     assert study(path, "--out", tmp_path, *flags(SHRUNK)).exit_code == 0
     results = json.loads((tmp_path / "results.json").read_text())
@@ -36,6 +37,7 @@ def test_a_shipped_study_runs_and_its_csv_agrees_with_its_json(path, tmp_path):
     assert all(f'"name":"{policy["label"]}"' in page for policy in results["policies"])
 
 
+@pytest.mark.slow
 def test_the_saved_config_repeats_a_study_exactly(tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     done = ranloop("study", "--out", first, *flags([*SHRUNK, "network.shadowing_db=6", "published.random=1.5"]))
@@ -52,7 +54,7 @@ def test_a_study_in_which_no_ue_is_in_range_has_no_ratios(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("line", "complaint"),
+    ("line", "problem"),
     [
         ("snapshot: 2", "did you mean snapshots?"),
         ("loads_mbps: []", "list at least one"),
@@ -72,10 +74,10 @@ def test_a_study_in_which_no_ue_is_in_range_has_no_ratios(tmp_path):
         ("coordinated: {method: ilp}", "has 21 cells, and ilp takes 18"),
     ],
 )
-def test_a_fault_is_named_with_its_line_before_anything_is_written(line, complaint, tmp_path):
+def test_a_fault_is_named_with_its_line_before_anything_is_written(line, problem, tmp_path):
     path = tmp_path / "study.yaml"
     path.write_text(f"seed: 2\n{line}\n")
-    with pytest.raises(InputError, match=f"study.yaml:2: .*{re.escape(complaint)}"):
+    with pytest.raises(InputError, match=f"study.yaml:2: .*{re.escape(problem)}"):
         study(path, "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
@@ -97,7 +99,7 @@ def test_an_interrupted_study_leaves_its_folder_free(tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("orchestrator.study.snapshot.run.settle", interrupt)
+    monkeypatch.setattr("ranloop.orchestrator.study.run.settle", interrupt)
     assert study("--out", tmp_path, *flags(SHRUNK)).exit_code == 130
     assert list(tmp_path.iterdir()) == []
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from agents.emulated.enb import open_emulated
-from agents.emulated.population import populate
+from ranloop.agents.emulated.enb import open_emulated
+from ranloop.agents.emulated.population import populate
 from tests.loops import Loop
 
 UES = 6
@@ -87,6 +87,7 @@ def test_a_ue_that_is_handed_to_another_agent_is_served_there_over_its_own_link(
     assert loop.run(1000, decide=False)["carried_mbps"] == pytest.approx(np.full(9, 0.5), abs=0.02)
 
 
+@pytest.mark.slow
 def test_no_bit_is_lost_or_doubled_in_a_storm_of_handovers_however_many_agents_there_are():
     results = []
     for agents in (1, 3, 9):

@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from agents.emulated.enb import open_emulated
-from agents.emulated.population import populate
-from agents.emulated.uplink import mmse
-from agents.emulated.uplink.channel import make_channel
-from agents.emulated.uplink.settings import Settings
-from hw.errors import InputError
-from orchestrator.bench.uplink import SCENARIO, emulate
-from orchestrator.config.loader import load_config
-from orchestrator.controllers.uplink import UplinkController
-from orchestrator.testbed import Testbed
+from ranloop.agents.emulated.enb import open_emulated
+from ranloop.agents.emulated.population import populate
+from ranloop.agents.emulated.uplink import mmse
+from ranloop.agents.emulated.uplink.channel import make_channel
+from ranloop.agents.emulated.uplink.settings import Settings
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.bench.uplink import SCENARIO, emulate
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.controllers.uplink import UplinkController
+from ranloop.orchestrator.testbed import Testbed
 from tests.needs import ROOT
 from tests.runs import finished_run
 
@@ -23,7 +23,7 @@ def scenario(keys):
     overrides = [f"{key}={value}" for key, value in {**SCENARIO, "emulated.agents": 1, **keys}.items()]
     testbed = Testbed(load_config(None, overrides))
     emulation = UplinkController(testbed).emulation
-    return testbed.radio_setup(testbed.seats[0], "", {"uplink": emulation}), msgspec.convert(emulation, Settings)
+    return testbed.radio_setup(testbed.specs[0], "", {"uplink": emulation}), msgspec.convert(emulation, Settings)
 
 
 def vectors(channel, cell, tti):
@@ -116,6 +116,7 @@ def test_a_plan_that_does_not_fit_changes_nothing(fault, tmp_path):
     assert not radio.sample(1)[0]["uplink.radiated_mw"].any()
 
 
+@pytest.mark.slow
 def test_lockstep_results_do_not_depend_on_the_agents(tmp_path):
     keys = {"clock": "lockstep", "duration": "300ms", "scheduler.policy": "first_fit", "uplink.period_ttis": 2}
     one, three = (

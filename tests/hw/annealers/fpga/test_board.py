@@ -1,4 +1,4 @@
-"""Faults of the line and of the board. Each ends in the right answer, or in an error that says what to mend."""
+"""Faults of the line and of the board. Each ends in the right answer, or in an error that says what to fix."""
 
 import socket
 from contextlib import ExitStack, closing
@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 from serial.urlhandler import protocol_socket
 
-from hw.annealers.errors import LateAnswerError, SamplerError
-from hw.annealers.fpga.board import SerialPort, serial_annealer
-from hw.annealers.fpga.framing import Decoder
-from hw.annealers.fpga.link import LostStateError
-from hw.annealers.fpga.model import Model
-from hw.annealers.fpga.protocol import REPLY_BIT, Command, Kind, Status
-from hw.annealers.fpga.settings import FpgaSettings
-from hw.annealers.registry import make_sampler
-from hw.errors import InputError
-from hw.fpga.design import Design
-from orchestrator.bench.fpga import random_qubo
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers.errors import LateAnswerError, SamplerError
+from ranloop.hw.annealers.fpga.board import SerialPort, serial_annealer
+from ranloop.hw.annealers.fpga.framing import Decoder
+from ranloop.hw.annealers.fpga.link import LostStateError
+from ranloop.hw.annealers.fpga.model import Model
+from ranloop.hw.annealers.fpga.protocol import REPLY_BIT, Command, Kind, Status
+from ranloop.hw.annealers.fpga.settings import FpgaSettings
+from ranloop.hw.annealers.registry import make_sampler
+from ranloop.hw.fpga.design import Design
+from ranloop.orchestrator.bench.fpga import random_qubo
 from tests.boards import served_line
 from tests.runs import until
 from tests.servers import free_port
@@ -97,6 +97,7 @@ def test_a_silent_board_is_bad_input_before_the_run(line, connect):
         connect(retries=1).prepare(10)
 
 
+@pytest.mark.slow
 def test_a_board_that_falls_silent_is_a_fallback_until_it_speaks_again(line, connect):
     board = connect(timeout_s=0.015, retries=3)
     right_answer(board)
@@ -155,7 +156,7 @@ def test_another_annealer_on_the_same_port_gives_no_results_under_the_first_ones
 
 
 @pytest.mark.parametrize(
-    ("change", "complaint"),
+    ("change", "problem"),
     [
         (lambda m: m[:4] + b"\x02" + m[5:], "speaks version 2"),
         (lambda m: m[:-1], "is not one that"),
@@ -163,14 +164,14 @@ def test_another_annealer_on_the_same_port_gives_no_results_under_the_first_ones
         (lambda m: m[:3] + b"\x63", "refused IDENTIFY with status 99"),
     ],
 )
-def test_a_strange_identity_is_refused(line, connect, change, complaint):
+def test_a_strange_identity_is_refused(line, connect, change, problem):
     line.rewrite_replies(replies_to(Command.IDENTIFY, change))
-    with pytest.raises(InputError, match=complaint):
+    with pytest.raises(InputError, match=problem):
         connect().prepare(1)
 
 
 @pytest.mark.parametrize(
-    ("port", "complaint"),
+    ("port", "problem"),
     [
         (None, "needs fpga.port"),
         ("{folder}/absent", "there is no such port"),
@@ -180,7 +181,7 @@ def test_a_strange_identity_is_refused(line, connect, change, complaint):
         ("loop://", "bytes came, but no reply"),
     ],
 )
-def test_a_port_without_an_annealer_is_bad_input(tmp_path, port, complaint):
+def test_a_port_without_an_annealer_is_bad_input(tmp_path, port, problem):
     (tmp_path / "plain").touch()
-    with pytest.raises(InputError, match=complaint):
+    with pytest.raises(InputError, match=problem):
         serial_annealer(FpgaSettings(port and port.format(folder=tmp_path, free=free_port()), retries=0)).prepare(1)

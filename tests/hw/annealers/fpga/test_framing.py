@@ -3,7 +3,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw.annealers.fpga.framing import Decoder, frame
+from ranloop.hw.annealers.fpga.framing import Decoder, frame
 
 # Long runs without a zero are where COBS has its edge.
 messages = st.binary(min_size=1, max_size=40) | st.integers(245, 520).map(lambda length: b"\x07" * length)

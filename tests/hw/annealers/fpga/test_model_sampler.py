@@ -7,19 +7,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw.annealers import calls
-from hw.annealers.errors import LateAnswerError
-from hw.annealers.fpga.scaling import quantise
-from hw.annealers.fpga.settings import FpgaSettings
-from hw.annealers.registry import make_sampler
-from hw.annealers.settings import SamplerSettings
-from hw.errors import InputError
-from hw.fpga.design import Design
-from orchestrator.bench.fpga import ground_energy, random_qubo
-from orchestrator.solvers.joint.choices import QuboSettings
-from orchestrator.solvers.joint.qubo import reduce_and_search
-from orchestrator.solvers.joint.scenes import random_problem
-from orchestrator.solvers.joint.search import exact
+from ranloop.base.errors import InputError
+from ranloop.hw.annealers import calls
+from ranloop.hw.annealers.errors import LateAnswerError
+from ranloop.hw.annealers.fpga.scaling import quantise
+from ranloop.hw.annealers.fpga.settings import FpgaSettings
+from ranloop.hw.annealers.registry import make_sampler
+from ranloop.hw.annealers.settings import SamplerSettings
+from ranloop.hw.fpga.design import Design
+from ranloop.orchestrator.bench.fpga import ground_energy, random_qubo
+from ranloop.orchestrator.solvers.joint.choices import QuboSettings
+from ranloop.orchestrator.solvers.joint.qubo import reduce_and_search
+from ranloop.orchestrator.solvers.joint.scenes import random_problem
+from ranloop.orchestrator.solvers.joint.search import exact
 
 
 @pytest.fixture
@@ -122,11 +122,12 @@ def test_a_late_run_is_given_up_and_the_next_is_right(model):
     assert model.sample(bqm, num_reads=10, seed=0).first.energy == pytest.approx(ground_energy(bqm))
 
 
+@pytest.mark.slow
 def test_the_driver_and_the_model_need_no_extra():
     program = (
         "import sys; sys.modules['amaranth'] = None\n"
-        "import hw.annealers.fpga.board\n"
-        "from hw.annealers.registry import make_sampler\n"
+        "import ranloop.hw.annealers.fpga.board\n"
+        "from ranloop.hw.annealers.registry import make_sampler\n"
         "print(make_sampler('fpga-model').sample_qubo({(0, 1): -2}).first.energy)"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "-2.0\n"

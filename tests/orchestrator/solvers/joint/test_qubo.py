@@ -5,13 +5,13 @@ import dimod
 import numpy as np
 import pytest
 
-from hw.annealers.registry import make_sampler
-from orchestrator.solvers.joint.choices import Formulation, QuboSettings
-from orchestrator.solvers.joint.formulations import Qubo, correlation_qubo, paper_qubo, variable_count
-from orchestrator.solvers.joint.problem import JointProblem, loss_percent
-from orchestrator.solvers.joint.qubo import Feedback, reduce_and_search
-from orchestrator.solvers.joint.scenes import random_problem
-from orchestrator.solvers.joint.search import exact, naive
+from ranloop.hw.annealers.registry import make_sampler
+from ranloop.orchestrator.solvers.joint.choices import Formulation, QuboSettings
+from ranloop.orchestrator.solvers.joint.formulations import Qubo, correlation_qubo, paper_qubo, variable_count
+from ranloop.orchestrator.solvers.joint.problem import JointProblem, loss_percent
+from ranloop.orchestrator.solvers.joint.qubo import Feedback, reduce_and_search
+from ranloop.orchestrator.solvers.joint.scenes import random_problem
+from ranloop.orchestrator.solvers.joint.search import exact, naive
 
 NEAL = make_sampler("neal")
 

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hw.errors import InputError, RunError
-from orchestrator.solvers.joint.lines import JointLine
-from orchestrator.solvers.joint.precoding import greedy, zero_forcing
-from orchestrator.solvers.joint.problem import JointProblem
-from orchestrator.solvers.joint.reference import brute_force
-from orchestrator.solvers.joint.search import exact, naive
+from ranloop.base.errors import InputError, RunError
+from ranloop.orchestrator.solvers.joint.json_io import JointLine
+from ranloop.orchestrator.solvers.joint.precoding import greedy, zero_forcing
+from ranloop.orchestrator.solvers.joint.problem import JointProblem
+from ranloop.orchestrator.solvers.joint.reference import brute_force
+from ranloop.orchestrator.solvers.joint.search import exact, naive
 from tests.needs import ROOT
 
 CASES = [json.loads(line) for line in (ROOT / "tests/cases/joint.jsonl").read_text().splitlines()]

@@ -8,10 +8,10 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 
-from hw.radio.coefficients import interference_matrix
-from hw.radio.layout import hexagonal_layout
-from hw.radio.propagation import Propagation
-from orchestrator.solvers.masks.problem import MaskProblem
+from ranloop.hw.radio.coefficients import interference_matrix
+from ranloop.hw.radio.layout import hexagonal_layout
+from ranloop.hw.radio.propagation import Propagation
+from ranloop.orchestrator.solvers.masks.problem import MaskProblem
 from tests.needs import ROOT
 
 CASES_FILE = ROOT / "tests/cases/masks.jsonl"

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from hw.errors import InputError
-from orchestrator.solvers.masks.baselines import first_fit, greedy, random_placement
-from orchestrator.solvers.masks.problem import MaskProblem
-from orchestrator.solvers.masks.reuse import ffr_masks, reuse_masks
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.solvers.masks.baselines import first_fit, greedy, random_placement
+from ranloop.orchestrator.solvers.masks.problem import MaskProblem
+from ranloop.orchestrator.solvers.masks.reuse import ffr_masks, reuse_masks
 from tests.orchestrator.solvers.masks.references import cost_of, hexagons, problems
 
 

@@ -7,9 +7,9 @@ import highspy
 import numpy as np
 import pytest
 
-from orchestrator.solvers.masks import highs
-from orchestrator.solvers.masks.model import Band
-from orchestrator.solvers.masks.single import solve_masks
+from ranloop.orchestrator.solvers.masks import highs
+from ranloop.orchestrator.solvers.masks.model import Band
+from ranloop.orchestrator.solvers.masks.single import solve_masks
 from tests.orchestrator.solvers.masks.references import CASES, enumerated_optimum, problem_of, spread_problem
 
 FRACTIONAL = CASES[-6]

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw.errors import InputError
-from orchestrator.solvers.masks.clusters import form_clusters
-from orchestrator.solvers.masks.network import MaskPlanner
-from orchestrator.solvers.masks.placement import avoid_noise, keep_in_place
-from orchestrator.solvers.masks.problem import MaskProblem
-from orchestrator.solvers.masks.single import solve_masks
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.solvers.masks.clusters import form_clusters
+from ranloop.orchestrator.solvers.masks.network import MaskPlanner
+from ranloop.orchestrator.solvers.masks.placement import avoid_noise, keep_in_place
+from ranloop.orchestrator.solvers.masks.problem import MaskProblem
+from ranloop.orchestrator.solvers.masks.single import solve_masks
 from tests.needs import ROOT
 from tests.orchestrator.solvers.masks.references import hexagons, periods, problems
 
@@ -129,10 +129,11 @@ def test_bad_options_are_named(options, message):
 
 
 @pytest.mark.parametrize("group_rbs", [1, 3])
+@pytest.mark.slow
 def test_nothing_compiles_or_imports_after_the_first_plan(group_rbs):
     script = f"""
 import sys, numpy as np
-from orchestrator.solvers.masks.network import MaskPlanner
+from ranloop.orchestrator.solvers.masks.network import MaskPlanner
 def loaded():
     ours = [module for name, module in sys.modules.items() if name.startswith("orchestrator")]
     kernels = [value for module in ours for value in vars(module).values() if hasattr(value, "signatures")]

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.solvers.masks.highs import solver_pricing
-from orchestrator.solvers.masks.pricing import Pricing, branch_and_bound, brute_force, every_pattern, sampled
+from ranloop.orchestrator.solvers.masks.highs import solver_pricing
+from ranloop.orchestrator.solvers.masks.pricing import Pricing, branch_and_bound, brute_force, every_pattern, sampled
 from tests.orchestrator.solvers.masks.references import problems
 
 

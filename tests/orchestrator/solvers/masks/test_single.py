@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hw.errors import InputError
-from orchestrator.solvers.masks import exact
-from orchestrator.solvers.masks.baselines import greedy
-from orchestrator.solvers.masks.methods import METHODS
-from orchestrator.solvers.masks.problem import MaskProblem
-from orchestrator.solvers.masks.single import solve_masks
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.solvers.masks import exact
+from ranloop.orchestrator.solvers.masks.baselines import greedy
+from ranloop.orchestrator.solvers.masks.methods import METHODS
+from ranloop.orchestrator.solvers.masks.problem import MaskProblem
+from ranloop.orchestrator.solvers.masks.single import solve_masks
 from tests.orchestrator.solvers.masks.references import (
     CASES,
     cost_of,
@@ -51,6 +51,7 @@ def test_exact_owes_its_optimum_to_highs_and_not_to_the_live_method(case, monkey
 
 @settings(max_examples=120)
 @given(problems(most_cells=7), st.integers(1, 4))
+@pytest.mark.slow
 def test_exact_agrees_with_an_independent_program_also_in_groups(problem, group_rbs):
     answer = solve_masks(problem, group_rbs=group_rbs)
     assert answer.optimal
@@ -59,6 +60,7 @@ def test_exact_agrees_with_an_independent_program_also_in_groups(problem, group_
     assert (answer.masks == answer.masks[:, np.arange(problem.rbs) // group_rbs * group_rbs]).all()
 
 
+@pytest.mark.slow
 def test_exact_closes_the_gap_of_a_fractional_relaxation_with_a_short_group():
     rng, fractional = np.random.default_rng(0), 0
     while fractional < 3:
@@ -73,6 +75,7 @@ def test_exact_closes_the_gap_of_a_fractional_relaxation_with_a_short_group():
 @pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=15)
 @given(problem=problems(most_cells=6), group_rbs=st.integers(1, 3))
+@pytest.mark.slow
 def test_every_method_brackets_the_optimum(method, problem, group_rbs):
     answer, known = solve_masks(problem, method, group_rbs=group_rbs), optimum(problem, group_rbs)
     assert (answer.masks.sum(axis=1) >= problem.requests).all()

@@ -8,15 +8,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hw.errors import RunError
-from orchestrator.solvers.power.faults import users_at_fault
-from orchestrator.solvers.power.fixed_point import balance, least_powers
-from orchestrator.solvers.power.geometric import geometric_plan
-from orchestrator.solvers.power.methods import Choices, local_search, solve_power
-from orchestrator.solvers.power.pieces import TABLE, fitted
-from orchestrator.solvers.power.problem import associate, power_problem
-from orchestrator.solvers.power.scenes import random_problem
-from orchestrator.solvers.power.shares import equal_shares, paper_rbs, whole_rbs
+from ranloop.base.errors import RunError
+from ranloop.orchestrator.solvers.power.faults import users_at_fault
+from ranloop.orchestrator.solvers.power.fixed_point import balance, least_powers
+from ranloop.orchestrator.solvers.power.geometric import geometric_plan
+from ranloop.orchestrator.solvers.power.methods import Choices, local_search, solve_power
+from ranloop.orchestrator.solvers.power.pieces import TABLE, fitted
+from ranloop.orchestrator.solvers.power.problem import associate, power_problem
+from ranloop.orchestrator.solvers.power.scenes import random_problem
+from ranloop.orchestrator.solvers.power.shares import equal_shares, paper_rbs, whole_rbs
 from tests.orchestrator.solvers.power.references import (
     assert_meets_every_rate,
     climb,
@@ -78,6 +78,7 @@ def test_the_search_finds_what_enumeration_does(seed, users, stations, load):
     assert total_w(plan) == pytest.approx(least_of_all(problem, least_powers), rel=1e-8, abs=0)
 
 
+@pytest.mark.slow
 def test_local_moves_alone_nearly_always_reach_the_optimum_and_the_rule_does_not():
     problems = [random_problem(12, 4, seed) for seed in range(60)]
     best = np.array([total_w(solve_power(problem, "exact")) for problem in problems]) * (1 + 1e-8)
@@ -85,7 +86,7 @@ def test_local_moves_alone_nearly_always_reach_the_optimum_and_the_rule_does_not
     assert np.mean([total_w(solve_power(problem, "strongest_gain")) for problem in problems] <= best) <= 0.6
 
 
-def test_the_search_mends_an_association_that_is_infeasible():
+def test_the_search_fixes_an_association_that_is_infeasible():
     problem = power_problem([[1, 0.01], [1, 0.9]], [1, 1], 1, 1, 1, [2.5, 100])
     assert not solve_power(problem, "strongest_gain").feasible
     assert local_search(problem).serving.tolist() == [0, 1]

@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hw.errors import InputError
-from hw.radio.aerial import Route
-from orchestrator.bench.uav import papers_problem
-from orchestrator.solvers.uav.clustering import closest
-from orchestrator.solvers.uav.lines import UavLine
-from orchestrator.solvers.uav.methods import UavSolver
-from orchestrator.solvers.uav.paper import allocation_terms
-from orchestrator.solvers.uav.search import local_search
+from ranloop.base.errors import InputError
+from ranloop.hw.radio.aerial import Route
+from ranloop.orchestrator.bench.uav import papers_problem
+from ranloop.orchestrator.solvers.uav.clustering import closest
+from ranloop.orchestrator.solvers.uav.json_io import UavLine
+from ranloop.orchestrator.solvers.uav.methods import UavSolver
+from ranloop.orchestrator.solvers.uav.paper import allocation_terms
+from ranloop.orchestrator.solvers.uav.search import local_search
 from tests.needs import ROOT, ranloop
 from tests.runs import finished_run, rows
 
@@ -28,6 +28,7 @@ def small(uavs, channels, seed, users=6):
     return replace(papers_problem(uavs, channels, seed, users), levels_dbm=np.array([10.0, 30, 17]))
 
 
+@pytest.mark.slow
 def test_the_command_matches_the_known_optima():
     done = ranloop("solve", "uav", FILE)
     for case, answer in zip(CASES, map(json.loads, done.stdout.splitlines()), strict=True):
@@ -130,6 +131,7 @@ def test_a_route_is_flown_at_an_even_pace_and_repeats():
     assert Route(np.array([[5.0, 6]])).place_m(99) == (5, 6)
 
 
+@pytest.mark.slow
 def test_in_the_loop_hovering_uavs_in_three_agents_get_the_rate_that_was_planned(tmp_path):
     keys = {"clock": "lockstep", "duration": "400ms", "scheduler.policy": "first_fit"}
     keys |= {"uav.enabled": True, "uav.uavs": 7, "uav.speed_kmh": 0, "uav.period_ttis": 200}

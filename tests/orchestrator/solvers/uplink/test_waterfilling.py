@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize
 
-from hw.errors import InputError
-from hw.radio.eesm import effective_sinr
-from hw.radio.pusch import mcs_table, standard_sizes
-from orchestrator.solvers.uplink.methods import full_band, waterfill
-from orchestrator.solvers.uplink.problem import BINDINGS, Terms
+from ranloop.base.errors import InputError
+from ranloop.hw.radio.eesm import effective_sinr
+from ranloop.hw.radio.pusch import mcs_table, standard_sizes
+from ranloop.orchestrator.solvers.uplink.methods import full_band, waterfill
+from ranloop.orchestrator.solvers.uplink.problem import BINDINGS, Terms
 from tests.needs import ROOT, ranloop
 
 CASES = ROOT / "tests/cases/uplink.jsonl"
@@ -39,6 +39,7 @@ def every_grant(gains, contiguous):
     return [gains[at : at + size] for size in (1, 2, 3, 4, 5, 6, 8, 9) for at in range(count - size + 1)]
 
 
+@pytest.mark.slow
 def test_the_command_matches_the_known_answers():
     done = ranloop("solve", "uplink", CASES)
     assert done.returncode == 0, done.stderr
@@ -119,6 +120,7 @@ wild = st.one_of(st.just(0.0), st.floats(-30, 30).map(lambda exponent: 10**expon
     st.lists(wild, min_size=1, max_size=30), st.one_of(wild, st.floats(0, 50)), wild, wild.filter(bool),
     st.sampled_from(["shannon", "lte"]), st.booleans(), st.booleans(),
 )  # fmt: skip
+@pytest.mark.slow
 def test_any_problem_ends_within_its_power_and_owns_up_to_an_outage(gains, rate, circuit_w, most_w, model, trim, whole):
     terms = Terms(rate, circuit_w, most_w, model, trim, contiguous=whole)
     grants = waterfill(np.array([gains]), terms)

@@ -1,8 +1,8 @@
 import pytest
 
-from hw.errors import InputError
-from orchestrator.config.schema import Influx
-from orchestrator.telemetry.influx.credentials import read_token
+from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.influx.credentials import read_token
 
 
 def refusal(**settings):

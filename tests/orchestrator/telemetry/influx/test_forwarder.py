@@ -11,10 +11,10 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from orchestrator.config.schema import Influx
-from orchestrator.telemetry.influx import feed, forwarder
-from orchestrator.telemetry.influx.forwarder import Forwarder
-from orchestrator.telemetry.influx.progress import export_counts
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.influx import feed, forwarder
+from ranloop.orchestrator.telemetry.influx.forwarder import Forwarder
+from ranloop.orchestrator.telemetry.influx.progress import export_counts
 from tests.servers import free_port, influxd, victoria_metrics
 from tests.stores import START_NS, decision, event, insert, latency, new_store
 
@@ -98,6 +98,7 @@ def test_without_settings_nothing_is_pending(run):
     assert export_counts(run.store, None) == {"written": 0, "pending": 0, "rejected": 0}
 
 
+@pytest.mark.slow
 def test_after_an_outage_the_server_has_exactly_the_stores_points(run, server):
     sending = run.start(server.url, drain_timeout=60)
     run.record(100)
@@ -116,12 +117,13 @@ def test_after_an_outage_the_server_has_exactly_the_stores_points(run, server):
     assert "takes points again" in back
 
 
+@pytest.mark.slow
 def test_after_kill_9_the_next_forwarder_completes_the_points(run, server):
     run.record(5000)
     run.settings = Influx(url=server.url)
     script = f"""
 import pathlib, time
-from orchestrator.telemetry.influx import feed, forwarder
+from ranloop.orchestrator.telemetry.influx import feed, forwarder
 feed.BATCH_ROWS = 1000
 save = feed.save_cursor
 def save_or_stall(store, target, source, cursor):
@@ -142,6 +144,7 @@ time.sleep(60)
     assert periods(server) == list(range(5000))
 
 
+@pytest.mark.slow
 def test_a_full_disk_does_not_repeat_a_batch(run, tmp_path, monkeypatch):
     save, failures = feed.save_cursor, [sqlite3.OperationalError("database or disk is full")] * 2
 
@@ -159,12 +162,14 @@ def test_a_full_disk_does_not_repeat_a_batch(run, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("target", [{}, {"bucket": "lab"}])
+@pytest.mark.slow
 def test_a_server_that_is_down_leaves_the_rows_pending(run, target):
     run.record(5)
     assert run.send(f"http://127.0.0.1:{free_port()}", drain_timeout=1, **target) == (0, 5, 0)
     assert "ranloop export" in run.warnings[-1]
 
 
+@pytest.mark.slow
 def test_a_frozen_server_holds_up_neither_the_recorder_nor_the_end(run, server):
     server.process.send_signal(signal.SIGSTOP)
     run.record(5)
@@ -177,6 +182,7 @@ def test_a_frozen_server_holds_up_neither_the_recorder_nor_the_end(run, server):
     assert "took nothing for 1 s" in run.warnings[0]
 
 
+@pytest.mark.slow
 def test_each_database_has_its_own_cursor_and_is_created(run, server):
     run.record(3)
     for database in ("one", 'my "lab"; DROP DATABASE one'):
@@ -184,6 +190,7 @@ def test_each_database_has_its_own_cursor_and_is_created(run, server):
         assert periods(server, database=database) == periods(server, database="one") == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_a_type_conflict_rejects_only_its_points(run, server):
     server.query("CREATE DATABASE ranloop")
     server.request("/write", f'decision cost="high" {START_NS}'.encode(), db="ranloop")
@@ -196,6 +203,7 @@ def test_a_type_conflict_rejects_only_its_points(run, server):
     assert "field type conflict" in warning
 
 
+@pytest.mark.slow
 def test_points_older_than_the_retention_are_counted_as_rejected(run, server):
     server.query("CREATE DATABASE ranloop WITH DURATION 1d")
     run.record(7)
@@ -204,6 +212,7 @@ def test_points_older_than_the_retention_are_counted_as_rejected(run, server):
     assert periods(server) == [7]
 
 
+@pytest.mark.slow
 def test_rejections_are_counted_exactly_where_the_server_counts_one_shard_only(run, server):
     server.query("CREATE DATABASE ranloop WITH DURATION 1d")
     now_ns = time.time_ns()
@@ -224,6 +233,7 @@ def test_a_count_with_words_after_it_spares_the_halving(run):
         assert (run.send(url, bucket="lab"), len(requests)) == ((298, 0, 2), 1)
 
 
+@pytest.mark.slow
 def test_batches_shrink_to_the_servers_limit(run, tmp_path):
     run.record(2000)
     insert(run.store, "events", [event(), event(detail="x" * 8000), event()])
@@ -233,13 +243,15 @@ def test_batches_shrink_to_the_servers_limit(run, tmp_path):
         assert len(server.points("event")) == 2
 
 
-def test_a_bucket_on_a_1x_server_gets_the_mend(run, server):
+@pytest.mark.slow
+def test_a_bucket_on_a_1x_server_gets_the_fix(run, server):
     run.record(3)
     assert run.send(server.url, bucket="lab", drain_timeout=200) == (0, 3, 0)
     (warning,) = run.warnings
     assert "set influx.database instead of influx.bucket" in warning
 
 
+@pytest.mark.slow
 def test_a_password_works_and_is_kept_nowhere(run, tmp_path, monkeypatch, caplog):
     caplog.set_level("DEBUG")
     run.record(3)
@@ -255,6 +267,7 @@ def test_a_password_works_and_is_kept_nowhere(run, tmp_path, monkeypatch, caplog
     assert not any(b"s3cret" in path.read_bytes() for path in run.folder.iterdir())
 
 
+@pytest.mark.slow
 def test_a_user_who_may_only_write_needs_the_database_made(run, tmp_path, monkeypatch):
     run.record(3)
     monkeypatch.setenv("INFLUX_TOKEN", "writer:s3cret")
@@ -302,6 +315,7 @@ def test_5xx_is_retried(run, target):
 
 
 @pytest.mark.parametrize(("target", "retry_after"), [({}, "200"), ({"bucket": "lab"}, formatdate(2**32, usegmt=True))])
+@pytest.mark.slow
 def test_retry_after_is_obeyed(run, target, retry_after):
     run.record(4)
     requests = []

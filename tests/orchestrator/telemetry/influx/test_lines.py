@@ -9,11 +9,13 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from orchestrator.config.schema import Influx
-from orchestrator.telemetry.influx.forwarder import Forwarder
-from orchestrator.telemetry.influx.progress import export_counts
+from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.influx.forwarder import Forwarder
+from ranloop.orchestrator.telemetry.influx.progress import export_counts
 from tests.servers import VictoriaMetrics, influxd, victoria_metrics
 from tests.stores import MS, START_NS, decision, event, insert, latency, new_store, sample
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module", params=[influxd, victoria_metrics])

@@ -1,0 +1,91 @@
+"""What an agent is told about its emulated cells, and what they can do."""
+
+import zlib
+from collections.abc import Collection, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from msgspec import Struct
+
+from ranloop.agents.protocol import joint, power
+from ranloop.agents.protocol.messages import Capabilities
+from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.hw.radio.layout import Layout
+from ranloop.hw.radio.lte import TTI_NS
+
+Steps = tuple[IntArray, FloatArray]  # for how many TTIs each value holds, and the values
+
+
+class Replay(Struct, frozen=True):
+    """Series of steps, each of which repeats. Of n series, the network's cell or UE k takes series k mod n."""
+
+    step_counts: list[int]  # of each series
+    holds_ttis: bytes  # of all steps, as <i8, compressed with zlib
+    values: bytes  # likewise, as <f8
+    per_ue: bool = False
+    stagger_ttis: int = 0  # cell or UE k starts k // n times this far into its series
+
+    @classmethod
+    def pack(cls, series: Sequence[Steps], per_ue: bool = False, stagger_ttis: int = 0) -> "Replay":
+        holds_ttis, values = (
+            zlib.compress(np.concatenate(parts).astype(dtype).tobytes(), 1)
+            for parts, dtype in zip(zip(*series, strict=True), ("<i8", "<f8"), strict=True)
+        )
+        return cls([len(steps) for _, steps in series], holds_ttis, values, per_ue, stagger_ttis)
+
+    def unpack(self) -> Steps:
+        """The steps of all series, one after the other."""
+        holds_ttis, values = zlib.decompress(self.holds_ttis), zlib.decompress(self.values)
+        return np.frombuffer(holds_ttis, "<i8"), np.frombuffer(values, "<f8")
+
+
+class ReplayedCqi(Struct, frozen=True):
+    replay: Replay
+    interference: Literal["replayed", "emulated"]  # as emulated.cqi_trace.interference
+
+
+class Traffic(Struct, frozen=True):
+    pattern: Literal["constant", "poisson", "on_off"]
+    load_mbps: Replay
+    packet_bits: int
+    buffer_bits: int
+    on_ttis: float
+    off_ttis: float
+
+
+class EmulatedSetup(Struct, frozen=True, tag_field="kind", tag="emulated"):
+    seed: int
+    rbs: int
+    carrier_ghz: float
+    layout: Layout  # the whole emulated network
+    shares: list[int]  # agent k has the cells from shares[k] to shares[k + 1]
+    share: int  # this agent's k
+    air_path: str
+    ues_per_cell: int
+    traffic: Traffic
+    mac: Literal["round_robin", "proportional_fair"]
+    shadowing_db: float
+    speed_kmh: float
+    fading: bool
+    interferers: int
+    features: dict[str, dict[str, Any]] = {}  # the settings of each, from its controller
+    cqi: ReplayedCqi | None = None  # in place of the downlink's modelled channel
+
+    @property
+    def cells(self) -> range:
+        return range(self.shares[self.share], self.shares[self.share + 1])
+
+
+# Of each feature: what it observes, and what it obeys.
+FEATURE_ARRAYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "joint": (joint.OBSERVATIONS, joint.PLAN),
+    "uplink": (("uplink_sounded", "uplink_gains"), ("uplink_ue", "uplink_powers_w", "uplink_mcs")),
+    "power": (power.OBSERVATIONS, power.PLAN),
+    "uav": (("uav_place_m", "uav_users_m"), ("uav_serves", "uav_channel", "uav_power_w")),
+}
+
+
+def emulated_capabilities(cells: int, ues: int, features: Collection[str]) -> Capabilities:
+    observes = tuple(name for feature in features for name in FEATURE_ARRAYS[feature][0])
+    obeys = ("masks", "edge", *(name for feature in features for name in FEATURE_ARRAYS[feature][1]))
+    return Capabilities("emulated", cells, observes, obeys, own_clock=False, slot_ns=TTI_NS, ues=ues)

@@ -1,0 +1,37 @@
+"""Which faults a testbed can be given."""
+
+from collections.abc import Iterator
+
+from ranloop.base.section import Conflict, Line
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.config.sections.soak import LOSSY, FaultKind
+
+
+def conflicts(config: Config) -> Iterator[Conflict]:
+    soak = config.soak
+    named = [("soak.faults", fault.kind) for fault in soak.faults]
+    for key, kind in named + [("soak.draw_from", kind) for kind in soak.draw_from or ()]:
+        if obstacle := fault_obstacle(kind, config):
+            yield key, f"{key}: {kind} {obstacle}"
+    for fault in soak.faults:
+        if fault.agent is not None and fault.agent >= len(config.agent_specs):
+            last = len(config.agent_specs) - 1
+            yield "soak.faults emulated.agents", f"soak.faults: there is no agent {fault.agent}; use 0 to {last}"
+
+
+def overview(config: Config) -> Iterator[Line]:
+    soak = config.soak
+    if soak.faults or soak.draw_every:
+        drawn = f", and one drawn about every {soak.draw_every:g} s" if soak.draw_every else ""
+        yield "Soak", f"{len(soak.faults)} faults on a schedule{drawn}; only `ranloop soak` makes them"
+
+
+def fault_obstacle(kind: FaultKind, config: Config) -> str | None:
+    if kind in LOSSY and config.clock == "lockstep":
+        return "loses reports, which ends a lockstep run; use the realtime clock"
+    if kind == "influx_down" and not (config.influx and config.influx.url.startswith("http://")):
+        return "needs a server to take away; set influx.url to one that speaks plain http"
+    in_worker = config.scheduler.policy not in ("first_fit", "reuse", "ffr") and not config.scheduler.inline
+    if kind in ("hang_solver", "crash_solver") and not in_worker:
+        return "needs a solver in a process of its own; use the coordinated policy, without scheduler.inline"
+    return None

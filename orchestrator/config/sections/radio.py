@@ -1,0 +1,23 @@
+"""The band."""
+
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from ranloop.base.section import Section
+
+_PRESET_RBS = {"4g": 50, "5g": 250}
+
+
+class Radio(Section):
+    preset: Literal["4g", "5g"] = "4g"
+    """Whose band, transmit powers, P_base and watts per RB the cells have."""
+    rbs: int = Field(50, ge=6, le=275)
+    """Resource blocks in the band; 250 under the 5g preset."""
+    carrier_ghz: float = Field(2.0, ge=0.4, le=6)
+    """The carrier frequency, for path loss and Doppler."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _band_of_the_preset(cls, value: Any) -> Any:
+        return {"rbs": _PRESET_RBS.get(str(value.get("preset")), 50), **value} if isinstance(value, dict) else value

@@ -1,0 +1,54 @@
+"""The Global Scheduler."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from ranloop.base.section import ClassName, Section
+from ranloop.base.units import Duration, FilePath
+from ranloop.orchestrator.config.sections.samplers import SamplerName
+
+
+class Scheduler(Section):
+    policy: Literal["coordinated", "first_fit", "random", "reuse", "ffr"] | ClassName = "coordinated"
+    """How the Global Scheduler places each cell's RBs. module:Class is a controller of your own; see api.md."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Keyword arguments for a class of your own. The other policies ignore them."""
+    method: Literal["live", "exact", "ilp", "brute_pricing", "solver_pricing", "qubo"] = "live"
+    """The solver of the coordinated policy. live starts from the last masks, and always answers in time."""
+    sampler: SamplerName = "neal"
+    """The annealer of the qubo method."""
+    inline: bool = False
+    """Solves in the orchestrator itself, for periods of a few TTIs. Reports then wait while it solves."""
+    period_ttis: int = Field(100, ge=1, le=10_000)
+    """TTIs between two sets of masks."""
+    deadline: Duration | None = Field(None, gt=0, le=60)
+    """A plan that takes longer to reach its agent is dropped. One period if absent."""
+    cluster_cells: int = Field(21, ge=1, le=3000)
+    """The most cells that are optimised together."""
+    clusters: list[list[str]] | None = None
+    """Lists of the cells, by name or number, to optimise together. From the interference matrix if absent."""
+    placement: bool = True
+    """Puts each cluster's RBs where the other clusters disturb them least."""
+    threads: int = Field(1, ge=1, le=256)
+    """Clusters that are solved at once. Raise it where the host has cores to spare."""
+    groups: bool = False
+    """Masks in whole resource-block groups (allocation type 0). Always so with a real cell."""
+    reuse_factor: int = Field(3, ge=1, le=21)
+    """Into how many parts reuse splits the band, and ffr its upper half."""
+    edge_ues: float = Field(0.25, gt=0, lt=1)
+    """The share of each cell's UEs, those with the worst geometry, that ffr keeps in the upper half."""
+    interference: FilePath | list[list[float]] | None = None
+    """A matrix, or a file with one: the row's cell disturbs the column's. From the geometry if absent."""
+    interference_unit: Literal["linear", "db"] | None = None
+    """The unit of that matrix. If absent, the one that the file's heading names, or else linear."""
+    headroom: float = Field(1.2, ge=1, le=10)
+    """A mask holds this many times the cell's mean request."""
+    floor_rbs: int = Field(2, ge=1)
+    """The smallest mask, so that an idle cell can send at once."""
+    release_periods: float = Field(10.0, ge=1, le=10_000)
+    """The time constant with which a mask shrinks after its requests fall."""
+
+    @property
+    def own_policy(self) -> bool:
+        return ":" in self.policy

@@ -1,0 +1,1 @@
+"""Readers for users' traces, site lists and interference matrices."""

@@ -1,0 +1,25 @@
+"""The keys that say how a site list is read."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ranloop.base.section import Section
+from ranloop.base.units import FilePath
+
+
+class SiteOptions(Section):
+    short_for = "file"
+
+    file: FilePath
+    """A table with a row for each cell."""
+    columns: dict[str, str | None] = Field(default_factory=dict)
+    """Titles for any of name, x, y, latitude, longitude, azimuth, power, eirp, gain and kind. null reads none."""
+    position_unit: Literal["m", "km"] | None = None
+    """The unit of x and y, where the header does not tell. Metres if absent."""
+    azimuth_from: Literal["north", "east"] | None = None
+    """Azimuths go clockwise from north, as on a compass, or anticlockwise from east. Needed beside x and y."""
+    power_unit: Literal["dbm", "dbw", "w", "mw"] | None = None
+    """The unit of the powers, where the header does not tell."""
+    range_expansion_db: float = Field(6.0, ge=0, le=30)
+    """Micro and pico cells draw UEs as if they were this much stronger."""

@@ -1,0 +1,152 @@
+"""The emulated cells as a kind of radio."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ranloop.agents.emulated.setup import EmulatedSetup, Replay, ReplayedCqi, Traffic, emulated_capabilities
+from ranloop.base.section import Conflict, Line
+from ranloop.hw.radio.layout import Layout, SmallCells, hexagonal_layout, listed_layout
+from ranloop.orchestrator.inputs.trace import read_cqi_trace, read_load_trace
+from ranloop.orchestrator.radios.emulated import overview, rules
+from ranloop.orchestrator.radios.emulated.air import is_networked, provide_air
+from ranloop.orchestrator.radios.emulated.replay import dealt_series, replay_of
+from ranloop.orchestrator.radios.emulated.section import Emulated
+from ranloop.orchestrator.radios.group import AgentSpec, Features, Medium, Placement, RadioContext, RadioGroup
+
+
+class EmulatedGroup(RadioGroup):
+    key = "emulated"
+
+    def __init__(self, section: Emulated, context: RadioContext) -> None:
+        super().__init__(context)
+        self._section = section
+
+    @property
+    def cell_names(self) -> list[str]:
+        return self._section.cell_names
+
+    def agent_specs(self, first_cell: int) -> list[AgentSpec]:
+        emulated = self._section
+        return [
+            AgentSpec(
+                name=f"emu-{k}",
+                capabilities=emulated_capabilities(end - first, emulated.ues_per_cell, self.context.controllers),
+                cells=slice(first_cell + first, first_cell + end),
+                key=self.key,
+                driver="emulated",
+                launch=emulated.launch == "local",
+            )
+            for k, (first, end) in enumerate(pairwise(self._shares))
+        ]
+
+    def extend(self, layout: Layout) -> Layout:
+        return replace(self._layout, stations=layout.stations + self._layout.stations)
+
+    def setup(self, spec: AgentSpec, address: str, features: Features) -> EmulatedSetup:
+        emulated, context = self._section, self.context
+        traffic = Traffic(
+            pattern=emulated.traffic,
+            load_mbps=self._load_mbps,
+            packet_bits=8 * emulated.packet_bytes,
+            buffer_bits=8000 * emulated.buffer_kb,
+            on_ttis=1000 * emulated.on_time,
+            off_ttis=1000 * emulated.off_time,
+        )
+        return EmulatedSetup(
+            seed=context.seed,
+            rbs=context.rbs,
+            carrier_ghz=context.carrier_ghz,
+            layout=self._layout,
+            shares=self._shares,
+            share=int(spec.name.removeprefix("emu-")),
+            air_path=address,
+            ues_per_cell=emulated.ues_per_cell,
+            traffic=traffic,
+            mac=emulated.mac,
+            shadowing_db=emulated.shadowing_db,
+            speed_kmh=emulated.speed_kmh,
+            fading=emulated.fading,
+            interferers=emulated.interferers,
+            features=features,
+            cqi=self._cqi,
+        )
+
+    def load_errors(self) -> Iterator[Conflict]:
+        return rules.load_errors(self._section)
+
+    def conflicts(self) -> Iterator[Conflict]:
+        return rules.conflicts(self._section, self.context)
+
+    def overview(self) -> list[Iterable[Line]]:
+        return overview.parts(self._section, self.context)
+
+    @property
+    def input_files(self) -> list[Path]:
+        emulated = self._section
+        files = [file for log in (emulated.trace, emulated.cqi_trace) if log for file in log.files]
+        return [*files, emulated.site_list.file] if emulated.site_list else files
+
+    @property
+    def unused_keys(self) -> dict[str, str]:
+        replaced = {"emulated.load_mbps": "emulated.trace sets the load; vary emulated.trace.scale"}
+        return replaced if self._section.trace else {}
+
+    def read_inputs(self) -> None:
+        _ = self._load_mbps, self._cqi
+
+    def ports(self, placement: Placement) -> dict[str, str]:
+        return {"control.air_port": placement.bind} if is_networked(placement) else {}
+
+    def resume_obstacle(self, placement: Placement) -> str | None:
+        outlived_the_air = is_networked(placement) and not all(spec.launch for spec in placement.specs)
+        return "its agents are on an air that has ended" if outlived_the_air else None
+
+    def open_medium(self, placement: Placement, earlier: Mapping[str, Any]) -> AbstractContextManager[Medium]:
+        return provide_air(placement, earlier.get("air_file")) if placement.specs else nullcontext(Medium())
+
+    @cached_property
+    def _layout(self) -> Layout:
+        emulated, small, context = self._section, self._section.small_cells, self.context
+        if listed := emulated.site_list:
+            return listed_layout(listed.listing.cells, context.preset, listed.range_expansion_db)
+        if not emulated.sites:
+            return Layout((), emulated.site_distance_m, emulated.sectors)
+        small_cells = SmallCells(small.kind, small.per_hexagon, small.range_expansion_db) if small else None
+        return hexagonal_layout(
+            emulated.sites, emulated.site_distance_m, context.preset, small_cells, context.seed, emulated.sectors
+        )
+
+    @cached_property
+    def _shares(self) -> list[int]:
+        """Where each agent's cells begin, and the end. A site stays whole unless agents outnumber sites."""
+        emulated = self._section
+        if not emulated.cells:
+            return []
+        sites, agents = emulated.site_starts, min(emulated.agents, emulated.cells)
+        starts = sites if agents <= len(sites) else range(emulated.cells)
+        return [*(starts[len(starts) * agent // agents] for agent in range(agents)), emulated.cells]
+
+    @cached_property
+    def _load_mbps(self) -> Replay:
+        emulated = self._section
+        trace, names = emulated.trace, emulated.cell_names
+        if trace is None or not names:
+            return Replay.pack([(np.array([1]), np.array([emulated.load_mbps]))])
+        series, _ = dealt_series(trace, read_load_trace(trace, names), names)
+        return replay_of(trace, series, emulated.takers(trace))
+
+    @cached_property
+    def _cqi(self) -> ReplayedCqi | None:
+        emulated = self._section
+        trace, names = emulated.cqi_trace, emulated.cell_names
+        if trace is None or not names:
+            return None
+        series, _ = dealt_series(trace, read_cqi_trace(trace, names), names)
+        return ReplayedCqi(replay_of(trace, series, emulated.takers(trace)), trace.interference)

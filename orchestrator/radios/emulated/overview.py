@@ -1,0 +1,98 @@
+"""What the `emulated` section and the files that it names were understood to mean."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ranloop.base.message_text import listed, quoted
+from ranloop.base.section import Line
+from ranloop.orchestrator.inputs.series import Reading, Series
+from ranloop.orchestrator.inputs.trace import read_cqi_trace, read_load_trace
+from ranloop.orchestrator.inputs.trace_options import CqiTrace, Trace
+from ranloop.orchestrator.radios.emulated.replay import dealt_series, replay_of
+from ranloop.orchestrator.radios.emulated.section import Emulated
+from ranloop.orchestrator.radios.group import RadioContext
+
+_CQI_MEANS = {
+    "replayed": "SINR is the trace's alone, so neighbours and masks do not change it",
+    "emulated": "SINR is the trace's while all neighbours send, and higher as they fall silent",
+}
+
+
+def parts(emulated: Emulated, context: RadioContext) -> list[Iterable[Line]]:
+    return [_cells(emulated, context), _sites(emulated), _load(emulated), _cqi(emulated)] if emulated.cells else []
+
+
+def _cells(emulated: Emulated, context: RadioContext) -> Iterator[Line]:
+    yield "Cells", f"{emulated.cells} emulated, each with {emulated.ues_per_cell} UEs and {context.rbs} RBs"
+    starter = "ranloop" if emulated.launch == "local" else "you"
+    yield "Agents", f"{emulated.agents}, started by {starter}, on {context.bind}"
+
+
+def _sites(emulated: Emulated) -> Iterator[Line]:
+    if sites := emulated.site_list:
+        cells, unread = sites.listing.cells, sites.listing.unread
+        kinds = listed([f"{count} {kind}" for kind, count in Counter(cell.kind for cell in cells).items()])
+        east_m, north_m = np.ptp([(cell.x_m, cell.y_m) for cell in cells], axis=0)
+        omni = sum(cell.azimuth_deg is None for cell in cells)
+        yield "Sites", str(sites.file)
+        yield from (("", reading) for reading in sites.listing.readings)
+        if unread:
+            yield "", f"not read: {listed([*map(quoted, unread)], most=12)}"
+        if lines := sites.listing.comment_lines:
+            yield "", f"left out as comments: line{'s' * (len(lines) > 1)} {listed([*map(str, lines)], most=12)}"
+        yield "", f"{kinds} cells, {omni} of them omnidirectional, over {east_m:,.0f} m by {north_m:,.0f} m"
+
+
+def _load(emulated: Emulated) -> Iterator[Line]:
+    if emulated.trace is None:
+        yield "Load", f"{emulated.load_mbps:g} Mbit/s per cell, {emulated.traffic} traffic"
+        return
+    readings = read_load_trace(emulated.trace, emulated.cell_names)
+    lines, series = _log(emulated, emulated.trace, readings)
+    yield "Load", f"{_files(readings)}, {emulated.traffic} traffic"
+    yield from lines
+    mean_mbps = np.resize([each.mean for each in series], emulated.takers(emulated.trace)).mean()
+    peak_mbps, per = max(each.values.max() for each in series), "UE" if emulated.trace.per == "ue" else "cell"
+    yield "", f"mean {mean_mbps:.6g} Mbit/s per {per}, peak {peak_mbps:.6g} Mbit/s"
+
+
+def _cqi(emulated: Emulated) -> Iterator[Line]:
+    if emulated.cqi_trace is None:
+        return
+    readings = read_cqi_trace(emulated.cqi_trace, emulated.cell_names)
+    lines, series = _log(emulated, emulated.cqi_trace, readings)
+    yield "CQI", _files(readings)
+    yield from lines
+    figures = [(each.mean, each.holds_s[each.values < 1].sum() / each.length_s) for each in series]
+    mean, out_of_range = np.resize(figures, (emulated.takers(emulated.cqi_trace), 2)).mean(axis=0)
+    yield "", f"mean CQI {mean:.6g}, and out of range (below 1) for {out_of_range:.2%} of the time"
+    yield "", _CQI_MEANS[emulated.cqi_trace.interference]
+
+
+def _files(readings: list[Reading]) -> str:
+    return str(readings[0].path) + f" and {len(readings) - 1} more" * (len(readings) > 1)
+
+
+def _log(emulated: Emulated, log: Trace | CqiTrace, readings: list[Reading]) -> tuple[list[Line], list[Series]]:
+    """How it was read and dealt out, and the series that are replayed."""
+    series, by_name = dealt_series(log, readings, emulated.cell_names)
+    takers, found = emulated.takers(log), sum(len(reading.series) for reading in readings)
+    replay_of(log, series, takers)  # for its limit
+    series = series[:takers]
+    rows, missing, invalid = np.sum([(each.rows, each.missing, each.invalid) for each in readings], axis=0)
+    lengths_s = " to ".join(dict.fromkeys(f"{end(each.length_s for each in series):.10g} s" for end in (min, max)))
+    dealt = f"{found:,} series for {takers:,} {'UEs' if log.per == 'ue' else 'cells'}, "
+    dealt += "by name" if by_name else "in order"
+    if found > len(series):
+        dealt += f"; {found - len(series):,} left over"
+    elif found < takers:
+        dealt += "; those that share one are " + (f"{log.stagger:g} s apart" if log.stagger else "in step")
+    texts = [
+        *dict.fromkeys(reading.sources for reading in readings),
+        f"{rows:,} rows, with {missing:,} values missing" + f" and {invalid:,} out of range" * int(invalid > 0),
+        f"{lengths_s} long, with steps of up to {max(each.holds_s.max() for each in series):.6g} s",
+        dealt,
+    ]
+    return [("", text) for text in texts], series

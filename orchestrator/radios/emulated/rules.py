@@ -1,0 +1,110 @@
+"""Checks of the `emulated` section that span several keys."""
+
+import os
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from ranloop.base.errors import InputError
+from ranloop.base.message_text import quoted
+from ranloop.base.section import Conflict
+from ranloop.hw.radio.layout import ListedCell
+from ranloop.orchestrator.inputs.sites import MAX_CELLS, SiteList
+from ranloop.orchestrator.radios.emulated.section import Emulated
+from ranloop.orchestrator.radios.group import RadioContext
+
+MAX_UES = 1_000_000
+_OF_THE_GRID = ("sites", "sectors", "small_cells", "site_distance_m")
+_MORE_THAN_A_CQI = {"joint": "the channel from three cells", "power": "each UE's gain to every cell"}
+
+
+def load_errors(emulated: Emulated) -> Iterator[Conflict]:
+    if emulated.site_list:
+        try:
+            _ = emulated.site_list.listing
+        except InputError as error:
+            # The loader has already reported a file that is not there.
+            yield "emulated.site_list", str(error) if os.path.isfile(emulated.site_list.file) else ""  # noqa: PTH113
+
+
+def conflicts(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
+    cells, ues = emulated.cells, emulated.cells * emulated.ues_per_cell
+    if cells > MAX_CELLS or ues > MAX_UES:
+        yield (
+            "emulated.sites emulated.small_cells emulated.ues_per_cell",
+            f"emulated: {cells:,} cells with {ues:,} UEs pass the limit of {MAX_CELLS:,} cells and {MAX_UES:,} UEs; "
+            "use fewer",
+        )
+    if emulated.agents > cells > 0:
+        yield (
+            "emulated.agents emulated.sites",
+            f"emulated.agents is {emulated.agents}, but there are only {cells} cells to share; "
+            f"make it at most {cells}, or add sites",
+        )
+    yield from _small_cells(emulated, context)
+    if emulated.site_list:
+        yield from _site_list(emulated, emulated.site_list, context)
+    for name, need in _MORE_THAN_A_CQI.items():
+        if emulated.cqi_trace and name in context.controllers:
+            yield (
+                f"{name}.enabled emulated.cqi_trace",
+                f"{name}.enabled: it needs {need}, which a CQI does not tell; "
+                "turn it off, or remove emulated.cqi_trace",
+            )
+    if cells and "joint" in context.controllers:
+        yield from _triplets(emulated)
+
+
+def _small_cells(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
+    small = emulated.small_cells
+    if small and context.preset != "5g":
+        yield (
+            "emulated.small_cells radio.preset",
+            "emulated.small_cells: only the 5g preset has a power table for them; set radio.preset to 5g",
+        )
+    if small and small.kind == "micro" and small.per_hexagon > 5:
+        yield (
+            "emulated.small_cells.per_hexagon",
+            "emulated.small_cells.per_hexagon: a hexagon has 5 free corners; use at most 5 micro cells, or pico cells",
+        )
+
+
+def _site_list(emulated: Emulated, site_list: SiteList, context: RadioContext) -> Iterator[Conflict]:
+    for key in _OF_THE_GRID:
+        if getattr(emulated, key) != type(emulated).model_fields[key].default:
+            yield (
+                f"emulated.{key} emulated.site_list",
+                f"emulated.{key} shapes the grid, whose place emulated.site_list takes; remove one of them",
+            )
+    small = next((cell for cell in site_list.listing.cells if cell.kind != "macro"), None)
+    if small and context.preset != "5g":
+        yield (
+            "emulated.site_list radio.preset",
+            f"emulated.site_list: {quoted(small.name)} is a {small.kind} cell, and only the 5g preset has a power "
+            "table for those; set radio.preset to 5g, and radio.rbs to your band",
+        )
+
+
+def _triplets(emulated: Emulated) -> Iterator[Conflict]:
+    if emulated.site_list and (odd := _first_odd_site(emulated.site_list.listing.cells)):
+        yield (
+            "joint.enabled emulated.site_list",
+            "joint.enabled: a triplet is three rows of the site list together, with one position and an azimuth "
+            f"each, and the site of {quoted(odd.name)} is not that; list only such sites, or turn it off",
+        )
+    elif emulated.sectors != 3 or emulated.small_cells:
+        yield (
+            "joint.enabled emulated.sectors emulated.small_cells",
+            "joint.enabled: a triplet is the three sectors of a site; "
+            "set emulated.sectors to 3, and leave out emulated.small_cells",
+        )
+    elif emulated.agents > (sites := len(emulated.site_starts)):
+        yield (
+            "emulated.agents emulated.sites joint.enabled",
+            f"emulated.agents is {emulated.agents}, but joint transmission needs each site's cells in one agent; "
+            f"make it at most {sites}, or add sites",
+        )
+
+
+def _first_odd_site(cells: Sequence[ListedCell]) -> ListedCell | None:
+    sites = (list(site) for _, site in groupby(cells, lambda cell: (cell.x_m, cell.y_m)))
+    return next((site[0] for site in sites if [cell.azimuth_deg is not None for cell in site] != [True] * 3), None)

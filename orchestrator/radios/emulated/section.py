@@ -1,0 +1,97 @@
+"""The config's `emulated` section."""
+
+from contextlib import suppress
+from typing import Literal
+
+from pydantic import Field, model_validator
+
+from ranloop.base.errors import InputError
+from ranloop.base.section import Section
+from ranloop.base.units import Duration, RateMbps
+from ranloop.orchestrator.inputs.sites import SiteList
+from ranloop.orchestrator.inputs.trace_options import CqiTrace, Trace
+
+
+class SmallCells(Section):
+    kind: Literal["micro", "pico"] = "micro"
+    """Micro cells stand near the far corners of each hexagon, and pico cells at random places in it."""
+    per_hexagon: int = Field(2, ge=1, le=50)
+    """How many each macro cell has; at most 5 micro cells."""
+    range_expansion_db: float = Field(6.0, ge=0, le=30)
+    """They draw UEs as if they were this much stronger."""
+
+
+class Emulated(Section):
+    sites: int = Field(3, ge=0, le=1000)
+    """Sites on a hexagonal grid. With 0, the testbed has real cells alone."""
+    sectors: Literal[1, 3] = 3
+    """Macro cells per site. A single one is omnidirectional."""
+    small_cells: SmallCells | None = None
+    """Low-power cells inside each macro cell, each with its own UEs and load. They need the 5g preset."""
+    site_list: SiteList | None = None
+    """Your own cells, in place of the grid: the path of a table, or these keys. See files.md."""
+    ues_per_cell: int = Field(30, ge=1, le=1000)
+    """UEs that each cell serves."""
+    load_mbps: RateMbps = Field(5.0, ge=0, le=10_000)
+    """Offered downlink load per cell."""
+    trace: Trace | None = None
+    """A log whose rate drives each cell's offered load instead: its path, or these keys. See files.md."""
+    cqi_trace: CqiTrace | None = None
+    """A log whose CQIs take the place of the downlink's modelled channel: its path, or these keys. See files.md."""
+    agents: int = Field(3, ge=1, le=256)
+    """Processes that share the cells, named emu-0, emu-1 and so on."""
+    launch: Literal["local", "manual"] = "local"
+    """Whether ranloop starts the agents, or waits for your own `ranloop agent` commands."""
+    traffic: Literal["constant", "poisson", "on_off"] = "poisson"
+    """How each UE's packets arrive."""
+    packet_bytes: int = Field(1500, ge=20, le=65_535)
+    """The size of a packet."""
+    on_time: Duration = Field(0.2, ge=0.001)
+    """The mean length of an on_off burst."""
+    off_time: Duration = Field(0.8, ge=0.001)
+    """The mean pause between on_off bursts."""
+    buffer_kb: int = Field(1000, ge=1, le=1_000_000)
+    """Each UE's queue, in kilobytes. A packet that does not fit is dropped and counted."""
+    mac: Literal["round_robin", "proportional_fair"] = "proportional_fair"
+    """The eNB's own scheduler, which runs every TTI inside the mask."""
+    site_distance_m: float = Field(500.0, ge=100, le=5000)
+    """The distance between neighbouring sites."""
+    shadowing_db: float = Field(6.0, ge=0, le=20)
+    """The standard deviation of log-normal shadowing."""
+    speed_kmh: float = Field(3.0, ge=0, le=350)
+    """Sets how fast the fading changes. UEs keep their places."""
+    fading: bool = True
+    """Rayleigh fading, correlated in time and frequency."""
+    interferers: int = Field(20, ge=1, le=3000)
+    """The strongest cells that a UE hears RB by RB. The others count with the mean use of each RB."""
+
+    @model_validator(mode="after")
+    def _no_more_agents_than_sites(self) -> "Emulated":
+        if "agents" not in self.model_fields_set:
+            with suppress(InputError):  # the rules report a bad site list
+                self.__dict__["agents"] = max(1, min(self.agents, len(self.site_starts)))
+        return self
+
+    @property
+    def cells(self) -> int:
+        if self.site_list:
+            return len(self.site_list.listing.cells)
+        return self.sites * self.sectors * (1 + (self.small_cells.per_hexagon if self.small_cells else 0))
+
+    @property
+    def cell_names(self) -> list[str]:
+        if self.site_list:
+            return [cell.name for cell in self.site_list.listing.cells]
+        return [f"cell-{index}" for index in range(self.cells)]
+
+    @property
+    def site_starts(self) -> list[int]:
+        """The first cell of each site. In a list, a site is the rows in a run that have one position."""
+        if not self.site_list:
+            return [site * self.cells // self.sites for site in range(self.sites)]
+        places = [(cell.x_m, cell.y_m) for cell in self.site_list.listing.cells]
+        return [cell for cell, place in enumerate(places) if not cell or place != places[cell - 1]]
+
+    def takers(self, log: Trace | CqiTrace) -> int:
+        """How many cells or UEs take a series of `log`."""
+        return self.cells * (self.ues_per_cell if log.per == "ue" else 1)

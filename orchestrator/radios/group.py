@@ -1,0 +1,143 @@
+"""What the orchestrator asks of a kind of radio. It never asks which kind it has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from msgspec import Struct
+
+from ranloop.agents.protocol.messages import Capabilities
+from ranloop.base.section import Conflict, Line
+from ranloop.hw.radio.layout import Layout
+from ranloop.hw.radio.power import Generation
+
+Features = dict[str, dict[str, Any]]  # each controller's `emulation`, by its name
+
+
+@dataclass(frozen=True, slots=True)
+class RadioContext:
+    """The keys outside its own section that a kind of radio may depend on."""
+
+    rbs: int
+    preset: Generation
+    carrier_ghz: float
+    seed: int
+    hold_s: float
+    bind: str
+    hosts: tuple[str, ...]
+    controllers: tuple[str, ...]  # the optional built-in ones that are on
+    python_path: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class AgentSpec:
+    """One agent of the testbed, as the config describes it."""
+
+    name: str
+    capabilities: Capabilities  # what its radio is expected to offer; the agent confirms them when it is ready
+    cells: slice
+    key: str = ""  # the section of the config that it comes from
+    driver: str = ""  # what an agent must list in its Hello to serve it
+    host: str | None = None  # its name in the inventory; None is this machine
+    launch: bool = True  # ranloop starts it
+
+    @property
+    def radio(self) -> str:
+        return self.capabilities.radio
+
+    @property
+    def paced(self) -> bool:
+        """Whether its TTIs are the run's, and not its radio's own."""
+        return not self.capabilities.own_clock
+
+    @property
+    def cell_count(self) -> int:
+        return self.capabilities.cells
+
+    @property
+    def described(self) -> str:
+        return f"{self.name} ({self.radio})"
+
+
+@dataclass(frozen=True, slots=True)
+class Placement:
+    """Where a group's agents run, and how they reach this machine."""
+
+    specs: list[AgentSpec]
+    url_from: Callable[[str | None, str], str]  # how a host reaches a socket that is bound at a URL here
+    bind: str  # for a socket of the group's own
+    curve: bool
+    networked: bool  # its agents must not share memory, even on one machine
+
+
+@dataclass(frozen=True, slots=True)
+class Medium:
+    """What a group's cells share for the length of a run, such as the air between them."""
+
+    address_from: Callable[[str | None], str] = lambda _: ""  # for an agent on that host
+    supervise: Callable[[], None] = lambda: None  # called ten times a second; raises RunError if it has failed
+    facts: dict[str, Any] = field(default_factory=dict)  # stored, and given back if the run is resumed
+    temporary_files: tuple[str, ...] = ()  # shared files for the recorder to remove if the orchestrator is killed
+
+
+class RadioGroup(ABC):
+    """All the cells of one kind of radio: their config section, and the set-up messages that follow from it."""
+
+    key: ClassVar[str]  # of its section
+
+    def __init__(self, context: RadioContext) -> None:
+        self.context = context
+
+    @property
+    @abstractmethod
+    def cell_names(self) -> list[str]: ...
+
+    @abstractmethod
+    def agent_specs(self, first_cell: int) -> list[AgentSpec]:
+        """`first_cell` is the number that its first cell has in the testbed."""
+
+    @abstractmethod
+    def extend(self, layout: Layout) -> Layout:
+        """`layout` with its stations added."""
+
+    @abstractmethod
+    def setup(self, spec: AgentSpec, address: str, features: Features) -> Struct:
+        """The message from which the agent's driver opens the radio. `address` is that of its Medium."""
+
+    def load_errors(self) -> Iterator[Conflict]:
+        """Faults that keep its cells from being listed. An empty message is for one that the loader has told."""
+        return iter(())
+
+    def conflicts(self) -> Iterator[Conflict]:
+        return iter(())
+
+    def overview(self) -> list[Iterable[Line]]:
+        """The lines of `ranloop check`, in parts. Each part may read files, and raise InputError."""
+        return []
+
+    @property
+    def input_files(self) -> list[Path]:
+        return []
+
+    @property
+    def unused_keys(self) -> dict[str, str]:
+        """Keys that have no effect in this config, each with the reason and what to use instead."""
+        return {}
+
+    def read_inputs(self) -> None:  # noqa: B027
+        """Reads its files, so that a fault in one is told before anything starts."""
+
+    def ports(self, placement: Placement) -> dict[str, str]:
+        """The addresses that its Medium binds, by the key that sets each."""
+        return {}
+
+    def resume_obstacle(self, placement: Placement) -> str | None:
+        """Why a run whose orchestrator was killed cannot go on."""
+        return None
+
+    def open_medium(self, placement: Placement, earlier: Mapping[str, Any]) -> AbstractContextManager[Medium]:
+        """`earlier` are the facts of a run that is resumed."""
+        return nullcontext(Medium())

@@ -1,0 +1,38 @@
+"""Which faults a soak makes, and when."""
+
+from typing import get_args
+
+import numpy as np
+
+from ranloop.orchestrator.config.rules.soak import fault_obstacle
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.config.sections.soak import Fault, FaultKind
+
+# An agent catches up on every TTI that it was frozen for, so a long freeze is an overload and not a pause.
+_LONGEST_S = {"freeze_agent": 0.5, "freeze_orchestrator": 0.5}
+_USUAL_LONGEST_S = 3.0
+_OF_ONE_AGENT = ("kill_agent", "freeze_agent", "delay", "loss", "partition")
+
+
+def schedule(config: Config, has_faketime: bool) -> list[Fault]:
+    soak = config.soak
+    faults = [fault for fault in soak.faults if fault.at < config.duration]
+    if soak.draw_every:
+        possible: list[FaultKind] = [kind for kind in get_args(FaultKind) if not fault_obstacle(kind, config)]
+        kinds = soak.draw_from or [kind for kind in possible if has_faketime or kind != "clock_step"]
+        rng = np.random.default_rng(config.seed)
+        deck: list[FaultKind] = []
+        # One in each slot and none in the last, so that the run has time to recover from each.
+        for slot in range(1, int(config.duration / soak.draw_every) - 1):
+            # Dealt from a shuffled deck, so that every kind comes before any comes again.
+            deck = deck or [kinds[index] for index in rng.permutation(len(kinds))]
+            kind = deck.pop()
+            faults.append(
+                Fault(
+                    kind=kind,
+                    at=round((slot + rng.uniform(0, 0.3)) * soak.draw_every, 3),
+                    lasts=round(rng.uniform(0.2, 1) * _LONGEST_S.get(kind, _USUAL_LONGEST_S), 3),
+                    agent=int(rng.integers(len(config.agent_specs))) if kind in _OF_ONE_AGENT else None,
+                )
+            )
+    return sorted(faults, key=lambda fault: fault.at)

@@ -1,0 +1,1 @@
+"""The ZeroMQ socket that agents connect to, and its authentication."""
