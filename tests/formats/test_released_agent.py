@@ -1,6 +1,5 @@
 """The agent of the first release, taken from git's history, under today's orchestrator."""
 
-import os
 import subprocess
 import sys
 
@@ -26,14 +25,13 @@ def test_an_agent_of_the_first_release_serves_a_run(tmp_path):
         agent = subprocess.run(
             [sys.executable, "-m", "ranloop", "agent", f"--connect={url}", "--name=emu-0"],
             cwd=tmp_path,
-            env=os.environ | {"NUMBA_DISABLE_JIT": "1"},  # so few TTIs take less time than compiling would
             capture_output=True,
             text=True,
             timeout=200,
         )
         assert agent.returncode == 0, agent.stderr
         assert run.wait(100) == 0, run.stderr.read()
-    assert str(tmp_path / "agents") in agent.stderr, "its overflow warnings show whose code ran"
+    assert list((tmp_path / "agents/emulated").rglob("*.nbi")), "the kernels that it compiled show whose code ran"
     summary = summary_of(tmp_path / "run")
     assert summary["reports"] == {"expected": 3 * 350, "received": 3 * 350, "lost": 0}
     assert summary["controllers"]["masks"]["plans"]["applied"] == 3
