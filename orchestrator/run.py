@@ -70,6 +70,7 @@ def _record(assembly: Assembly, folder: Path, router: Router, unix_offset_ns: in
                 unix_offset_ns,
                 config.influx,
                 show_progress,
+                config.ttis_in(config.warmup),
             ),
             assembly.cores.of("recorder"),
         )

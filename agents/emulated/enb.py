@@ -43,11 +43,20 @@ class EmulatedRadio:
         self._ues["weight"] = 1
         self._totals = np.zeros(count, TOTALS)
         backlog_bits, levels = np.zeros(self._ues.shape, np.int64), np.ones(count, np.float32)
-        cells = Cells(setup, population, air, backlog_bits[:, : setup.ues_per_cell], self._totals, levels)
+        cells = Cells(
+            setup,
+            population,
+            air,
+            backlog_bits[:, : setup.ues_per_cell],
+            self._totals,
+            levels,
+            np.zeros((count, setup.ues_per_cell), np.int64),
+        )
         self._arrivals = Arrivals(setup, cells.backlog_bits, self._totals)
         downlink = Downlink(
             replace(setup, ues_per_cell=setup.ues_per_cell + guests), population.with_guests(guests), air, backlog_bits,
-            self._totals, levels.copy() if steering else levels, self._ues, self._arrivals.offered_bits,
+            self._totals, levels.copy() if steering else levels, cells.delivered_bits, self._ues,
+            self._arrivals.offered_bits,
         )  # fmt: skip
         self._receivers = Receivers(downlink, self._ues, self._replayed)
         self._mac = Mac(downlink, self._ues)

@@ -22,6 +22,7 @@ class Cells:
     backlog_bits: IntArray  # [cell, ue]
     totals: AnyArray  # [cell] of state.TOTALS
     levels: Float32Array  # [cell]: its power on an RB, as a fraction of the nominal
+    delivered_bits: IntArray  # [cell, ue] of its own UEs, since the start: packet delays and throughput follow from it
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from ranloop.agents.protocol import joint, power
 from ranloop.agents.protocol.messages import Capabilities
+from ranloop.agents.protocol.vocabulary import RUNNING_TOTALS
 from ranloop.base.arrays import FloatArray, IntArray
 from ranloop.hw.radio.layout import Layout
 from ranloop.hw.radio.lte import TTI_NS
@@ -44,6 +45,15 @@ class ReplayedCqi(Struct, frozen=True):
     interference: Literal["replayed", "emulated"]  # as emulated.cqi_trace.interference
 
 
+class Spot(Struct, frozen=True):
+    """A hot spot, as emulated.hot_spots describes it."""
+
+    load_mbps: float
+    waypoints_m: list[tuple[float, float]]
+    radius_m: float
+    speed_kmh: float
+
+
 class Traffic(Struct, frozen=True):
     pattern: Literal["constant", "poisson", "on_off"]
     load_mbps: Replay
@@ -51,6 +61,8 @@ class Traffic(Struct, frozen=True):
     buffer_bits: int
     on_ttis: float
     off_ttis: float
+    hot_spots: list[Spot] = []
+    slices: list[tuple[int, float | None]] = []  # how many of a cell's UEs each has, and their load in Mbit/s
 
 
 class EmulatedSetup(Struct, frozen=True, tag_field="kind", tag="emulated"):
@@ -63,19 +75,23 @@ class EmulatedSetup(Struct, frozen=True, tag_field="kind", tag="emulated"):
     air_path: str
     ues_per_cell: int
     traffic: Traffic
-    mac: Literal["round_robin", "proportional_fair"]
+    mac: Literal["round_robin", "proportional_fair", "best_subband"]
     shadowing_db: float
     speed_kmh: float
     fading: bool
     interferers: int
     features: dict[str, dict[str, Any]] = {}  # the settings of each, from its controller
     cqi: ReplayedCqi | None = None  # in place of the downlink's modelled channel
+    retransmission_ttis: int = 4
 
     @property
     def cells(self) -> range:
         return range(self.shares[self.share], self.shares[self.share + 1])
 
 
+REVISION = 2  # 1 is the first release's
+_OBSERVES = ("ue_rnti", "ue_cqi", "ue_backlog_bytes", *RUNNING_TOTALS)
+_OBEYS = ("masks", "edge", "overflow", "ue_weights", "ue_max_mcs", "ue_slice", "slice_shares")
 # Of each feature: what it observes, and what it obeys.
 FEATURE_ARRAYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "joint": (joint.OBSERVATIONS, joint.PLAN),
@@ -85,7 +101,7 @@ FEATURE_ARRAYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 }
 
 
-def emulated_capabilities(cells: int, ues: int, features: Collection[str]) -> Capabilities:
-    observes = tuple(name for feature in features for name in FEATURE_ARRAYS[feature][0])
-    obeys = ("masks", "edge", *(name for feature in features for name in FEATURE_ARRAYS[feature][1]))
-    return Capabilities("emulated", cells, observes, obeys, own_clock=False, slot_ns=TTI_NS, ues=ues)
+def emulated_capabilities(cells: int, ues: int, features: Collection[str], revision: int = REVISION) -> Capabilities:
+    observes = (*_OBSERVES, *(name for feature in features for name in FEATURE_ARRAYS[feature][0]))
+    obeys = (*_OBEYS, *(name for feature in features for name in FEATURE_ARRAYS[feature][1]))
+    return Capabilities("emulated", cells, observes, obeys, own_clock=False, slot_ns=TTI_NS, ues=ues, revision=revision)

@@ -44,6 +44,10 @@ class Capabilities(Part):
     group_rbs: Annotated[int, Meta(ge=1, le=2**16)] = 1  # it can allow or forbid RBs only in groups of this size
     slot_ns: Count = DEFAULT_SLOT_NS  # the length of its TTI
     ues: Count = 0  # the length of the UE axis of its arrays
+    contiguous: bool = False  # it can use only one run of RBs
+    least_rbs: Count = 1  # and no run that is shorter than this
+    tdd: Name = ""  # its pattern of slots from TTI 0, such as DDDSU; empty for FDD
+    revision: Count = 1  # of its kind's set-up message. An agent of a lower one would ignore keys that the run needs
 
 
 class MeterSetup(Part):

@@ -24,7 +24,7 @@ from ranloop.orchestrator.config.sections.uplink import Uplink
 from ranloop.orchestrator.radios.emulated.group import EmulatedGroup
 from ranloop.orchestrator.radios.emulated.section import Emulated
 from ranloop.orchestrator.radios.external import ExternalCell, ExternalGroup
-from ranloop.orchestrator.radios.group import AgentSpec, RadioContext, RadioGroup
+from ranloop.orchestrator.radios.group import AgentSpec, RadioContext, RadioGroup, Slice
 from ranloop.orchestrator.radios.oai.group import OaiGroup
 from ranloop.orchestrator.radios.oai.section import OaiCell
 
@@ -37,6 +37,8 @@ class Record(Section):
 class Config(Section):
     duration: Duration = Field(10.0, ge=0.001, le=31_536_000)
     """The length of the run in radio time. A TTI is one slot of the radio: 1 ms in LTE."""
+    warmup: Duration = Field(0.0, ge=0)
+    """The first part of the run, which the radio figures leave out. The counts and latencies do not."""
     seed: int = Field(1, ge=0, lt=2**63)
     """Decides the UEs' places, shadowing, fading and traffic."""
     clock: Literal["realtime", "lockstep"] = "realtime"
@@ -47,6 +49,8 @@ class Config(Section):
     """The emulated eNBs."""
     scheduler: Scheduler = Scheduler()
     """The Global Scheduler, which turns requests into masks."""
+    slices: list[Slice] = Field(default_factory=list)
+    """Groups of UEs, each with a share of its cell's RBs, and with its own traffic and results."""
     joint: Joint = Joint()
     """Joint transmission from the three cells of a site."""
     uplink: Uplink = Uplink()
@@ -85,7 +89,13 @@ class Config(Section):
             rbs=self.radio.rbs,
             preset=self.radio.preset,
             carrier_ghz=self.radio.carrier_ghz,
+            standard=self.radio.standard,
+            scs_khz=self.radio.scs_khz,
+            tdd=self.radio.tdd,
             seed=self.seed,
+            duration_s=self.duration,
+            warmup_s=self.warmup,
+            slices=tuple(self.slices),
             hold_s=self.control.hold,
             bind=self.control.bind,
             hosts=tuple(self.lab.hosts),

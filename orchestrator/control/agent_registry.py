@@ -79,6 +79,8 @@ class AgentRegistry:
                 f"{name} has slots of {can.slot_ns / 1e6:g} ms and masks in groups of {can.group_rbs} RBs, where the "
                 f"config gives it {planned.slot_ns / 1e6:g} ms and {planned.group_rbs}; make the two agree"
             )
+        if can.revision < planned.revision:
+            raise InputError(f"{name} is too old for the keys that this config sets; install this release on its host")
         for controller in controllers:
             missing = sorted({*controller.observes} - {*can.observes} | {*controller.plans} - {*can.obeys})
             if missing:

@@ -5,16 +5,29 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from msgspec import Struct
+from pydantic import Field
 
 from ranloop.agents.protocol.messages import Capabilities
-from ranloop.base.section import Conflict, Line
+from ranloop.base.section import Conflict, Line, Section
+from ranloop.base.units import RateMbps
 from ranloop.hw.radio.layout import Layout
 from ranloop.hw.radio.power import Generation
 
 Features = dict[str, dict[str, Any]]  # each controller's `emulation`, by its name
+
+
+class Slice(Section):
+    name: str = Field(min_length=1, max_length=100)
+    """Its name in results."""
+    ues: int = Field(ge=1, le=1000)
+    """How many of each cell's UEs it has. The slices take them in order; on a real cell, in order of attachment."""
+    share: float = Field(ge=0, le=1)
+    """Its share of the cell's RBs. What it leaves unused goes to the others."""
+    load_mbps: RateMbps | None = Field(None, ge=0, le=10_000)
+    """The load offered to its UEs in each cell, all together. If absent, each has its part of the cell's load."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +37,13 @@ class RadioContext:
     rbs: int
     preset: Generation
     carrier_ghz: float
+    standard: Literal["lte", "nr"]
+    scs_khz: int
+    tdd: str | None
     seed: int
+    duration_s: float
+    warmup_s: float
+    slices: tuple[Slice, ...]
     hold_s: float
     bind: str
     hosts: tuple[str, ...]

@@ -30,6 +30,7 @@ class RecorderConfig:
     unix_offset_ns: int  # Unix time less monotonic time
     influx: Influx | None
     show_progress: bool
+    warmup_ttis: int = 0
 
 
 class _Record(Struct, array_like=True, tag=True, gc=False):

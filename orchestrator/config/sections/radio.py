@@ -12,6 +12,12 @@ _PRESET_RBS = {"4g": 50, "5g": 250}
 class Radio(Section):
     preset: Literal["4g", "5g"] = "4g"
     """Whose band, transmit powers, P_base and watts per RB the cells have."""
+    standard: Literal["lte", "nr"] = "lte"
+    """Whose slots, tables and block sizes the cells have."""
+    scs_khz: Literal[15, 30] = 15
+    """The subcarrier spacing. A slot is 1 ms at 15 kHz, and 0.5 ms at 30 kHz, which needs nr."""
+    tdd: str | None = Field(None, pattern="^[DSU]{1,80}$")
+    """The repeating pattern of downlink, special and uplink slots, such as DDDDDDDSUU. FDD if absent."""
     rbs: int = Field(50, ge=6, le=275)
     """Resource blocks in the band; 250 under the 5g preset."""
     carrier_ghz: float = Field(2.0, ge=0.4, le=6)

@@ -37,7 +37,9 @@ class EmulatedGroup(RadioGroup):
         return [
             AgentSpec(
                 name=f"emu-{k}",
-                capabilities=emulated_capabilities(end - first, emulated.ues_per_cell, self.context.controllers),
+                capabilities=emulated_capabilities(
+                    end - first, emulated.ues_per_cell, self.context.controllers, self._revision
+                ),
                 cells=slice(first_cell + first, first_cell + end),
                 key=self.key,
                 driver="emulated",
@@ -58,6 +60,8 @@ class EmulatedGroup(RadioGroup):
             buffer_bits=8000 * emulated.buffer_kb,
             on_ttis=1000 * emulated.on_time,
             off_ttis=1000 * emulated.off_time,
+            hot_spots=[spot.message() for spot in emulated.hot_spots],
+            slices=[(each.ues, each.load_mbps) for each in context.slices],
         )
         return EmulatedSetup(
             seed=context.seed,
@@ -76,6 +80,7 @@ class EmulatedGroup(RadioGroup):
             interferers=emulated.interferers,
             features=features,
             cqi=self._cqi,
+            retransmission_ttis=emulated.retransmission_ttis,
         )
 
     def load_errors(self) -> Iterator[Conflict]:
@@ -110,6 +115,13 @@ class EmulatedGroup(RadioGroup):
 
     def open_medium(self, placement: Placement, earlier: Mapping[str, Any]) -> AbstractContextManager[Medium]:
         return provide_air(placement, earlier.get("air_file")) if placement.specs else nullcontext(Medium())
+
+    @property
+    def _revision(self) -> int:
+        """An agent of the first release serves any config that sets none of the later keys."""
+        emulated = self._section
+        later = emulated.hot_spots or emulated.mac == "best_subband" or emulated.retransmission_ttis != 4
+        return 2 if later or self.context.slices else 1
 
     @cached_property
     def _layout(self) -> Layout:

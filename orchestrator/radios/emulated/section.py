@@ -10,6 +10,7 @@ from ranloop.base.section import Section
 from ranloop.base.units import Duration, RateMbps
 from ranloop.orchestrator.inputs.sites import SiteList
 from ranloop.orchestrator.inputs.trace_options import CqiTrace, Trace
+from ranloop.orchestrator.radios.emulated.hot_spots import HotSpot
 
 
 class SmallCells(Section):
@@ -34,6 +35,8 @@ class Emulated(Section):
     """UEs that each cell serves."""
     load_mbps: RateMbps = Field(5.0, ge=0, le=10_000)
     """Offered downlink load per cell."""
+    hot_spots: list[HotSpot] = Field(default_factory=list)
+    """Places near which cells are offered more than the load or the trace says."""
     trace: Trace | None = None
     """A log whose rate drives each cell's offered load instead: its path, or these keys. See files.md."""
     cqi_trace: CqiTrace | None = None
@@ -52,8 +55,10 @@ class Emulated(Section):
     """The mean pause between on_off bursts."""
     buffer_kb: int = Field(1000, ge=1, le=1_000_000)
     """Each UE's queue, in kilobytes. A packet that does not fit is dropped and counted."""
-    mac: Literal["round_robin", "proportional_fair"] = "proportional_fair"
-    """The eNB's own scheduler, which runs every TTI inside the mask."""
+    mac: Literal["round_robin", "proportional_fair", "best_subband"] = "proportional_fair"
+    """The eNB's own scheduler, which runs every TTI inside the mask. best_subband gives each UE its best RBs."""
+    retransmission_ttis: int = Field(4, ge=4, le=32)
+    """From a failed transmission until its bits can be sent again. LTE's FDD takes 8."""
     site_distance_m: float = Field(500.0, ge=100, le=5000)
     """The distance between neighbouring sites."""
     shadowing_db: float = Field(6.0, ge=0, le=20)
