@@ -19,7 +19,7 @@ SAMPLE_COLUMNS = (
 def sample_columns(sample: Sample, stations: Sequence[Station]) -> list[list[float]]:
     """In the order of SAMPLE_COLUMNS. What the radio does not know is NaN, which SQLite stores as NULL."""
     unknown = np.full(len(stations), np.nan)
-    given = {name: unpack(column).real.astype(float) for name, column in sample.columns.items()}
+    given = {name: unpack(column).real.astype(float) for name, column in sample.columns.items() if _by_cell(name)}
     if any(column.shape != unknown.shape for column in given.values()):
         raise ValueError("a column is not one number for each cell")
     if any(np.isinf(given[name]).any() for name in SAMPLE_COLUMNS if name in given):
@@ -49,3 +49,7 @@ def further_figures(sample: Sample) -> dict[tuple[str, int], dict[str, float]]:
                 if math.isfinite(value):
                     figures[source, cell][figure] = float(value)
     return figures
+
+
+def _by_cell(name: str) -> bool:
+    return "." in name or not (name == "packet_delays" or name.startswith("ue_"))
