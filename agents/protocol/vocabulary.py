@@ -8,3 +8,6 @@ RUNNING_TOTALS = (
     "total_power_rbs",  # [cell]: RBs used, each counted by its share of the nominal power
     "ue_total_carried_bytes",  # [cell, ue]: since that UE came
 )
+
+# A plan is complete without these, so a radio that does not obey one gets the rest of the plan.
+OPTIONAL_PLANS = frozenset({"overflow"})

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ranloop.agents.protocol.codec import encode
 from ranloop.agents.protocol.messages import VERSION, Goodbye, Heartbeat, Hello, Ready, Refusal, Rejoin
 from ranloop.agents.protocol.sockets import DEAD_CONNECTION_NS, HEARTBEAT_NS
+from ranloop.agents.protocol.vocabulary import OPTIONAL_PLANS
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.control.link import Link
 from ranloop.orchestrator.controllers.interface import Controller
@@ -82,7 +83,9 @@ class AgentRegistry:
         if can.revision < planned.revision:
             raise InputError(f"{name} is too old for the keys that this config sets; install this release on its host")
         for controller in controllers:
-            missing = sorted({*controller.observes} - {*can.observes} | {*controller.plans} - {*can.obeys})
+            missing = sorted(
+                {*controller.observes} - {*can.observes} | {*controller.plans} - {*can.obeys} - OPTIONAL_PLANS
+            )
             if missing:
                 raise InputError(
                     f"{controller.name} needs {', '.join(missing)}, which {name} ({can.radio}) does not offer; "

@@ -8,6 +8,7 @@ from ranloop.agents.protocol.arrays import WireArray
 from ranloop.agents.protocol.codec import encode
 from ranloop.agents.protocol.messages import Loop, Plan, Report
 from ranloop.agents.protocol.sockets import NEVER_NS
+from ranloop.agents.protocol.vocabulary import OPTIONAL_PLANS
 from ranloop.orchestrator.control.agent_registry import AgentRegistry
 from ranloop.orchestrator.control.attempt import Attempt, attempt
 from ranloop.orchestrator.control.deciders import Decider
@@ -57,6 +58,7 @@ class ControlLoop:
         self._answer: tuple[int, Attempt] | None = None  # the newest, for an agent that closes its period late
         self._masks: list[WireArray] | None = None
         self._last_error = ""
+        self._optional = OPTIONAL_PLANS.intersection(controller.plans)
 
     @property
     def settled(self) -> bool:
@@ -212,6 +214,8 @@ class ControlLoop:
 
     def _dispatch(self, link: Link, entry: Entry, number: int, answer: Attempt | None) -> None:
         arrays = answer.shares[link.index] if answer and answer.shares else {}
+        if self._optional and link.capabilities and (unknown := self._optional.difference(link.capabilities.obeys)):
+            arrays = {name: array for name, array in arrays.items() if name not in unknown}
         frame = encode(Plan(self._index, number, entry.closing_tti, arrays))
         # Stamped before the send, in which this process may lose its core to the agent.
         sent_ns = monotonic_ns()

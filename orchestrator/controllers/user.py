@@ -91,6 +91,16 @@ class UserController(Controller):
             if masks.dtype != bool and not np.isin(masks, (0, 1)).all():
                 raise ControllerError(f"{self.reference} returned masks with values other than 0 and 1")
             arrays["masks"] = masks.astype(bool, copy=False)
+        if (overflow := arrays.get("overflow")) is not None:
+            if masks is None:
+                raise ControllerError(f"{self.reference} returned overflow without masks; return both")
+            if overflow.shape != masks.shape:
+                raise ControllerError(
+                    f"{self.reference} returned overflow of shape {overflow.shape}, not {masks.shape}"
+                )
+            if overflow.dtype.kind not in "biuf" or not np.array_equal(overflow, overflow.clip(0, 2**31 - 1) // 1):
+                raise ControllerError(f"{self.reference} returned overflow with values other than whole numbers from 0")
+            arrays["overflow"] = overflow.astype(np.int32, copy=False)
         return Decision(arrays, decision.metrics)
 
     @contextmanager

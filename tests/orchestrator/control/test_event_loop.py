@@ -29,16 +29,18 @@ SECOND_NS = 10**9
 
 class WholeBand(Controller):
     name, period_ttis = "masks", 10
+    plans = ("masks", "overflow")
 
     def decide(self, observation):
-        return Decision({"masks": np.ones((2, 50), bool)})
+        return Decision({"masks": np.ones((2, 50), bool), "overflow": np.zeros((2, 50), np.int32)})
 
 
 class Played:
     def __init__(self, socket, name):
         self.socket = socket
         socket.send(encode(Hello(VERSION, name, name, "test", ("emulated",))))
-        socket.send(encode(Ready("run", Capabilities("emulated", 1, (), ("masks",), False))))
+        obeys = ("masks", "overflow") if name == "a" else ("masks",)
+        socket.send(encode(Ready("run", Capabilities("emulated", 1, (), obeys, False))))
 
     def report(self, ttis):
         for tti in ttis:
@@ -98,6 +100,13 @@ def test_ctrl_c_on_an_open_lockstep_period_closes_it_and_ends_both_agents_there(
     late.report(range(10))
     run.running.result(60)
     assert (early.awaits(Plan).period, late.awaits(Plan).period, run.event_loop.end_tti) == (0, 0, 10)
+
+
+def test_a_radio_that_cannot_overflow_gets_plain_masks(lockstep):
+    run = lockstep()
+    for agent in run.agents:
+        agent.report(range(10))
+    assert [list(agent.awaits(Plan).arrays) for agent in run.agents] == [["masks", "overflow"], ["masks"]]
 
 
 def test_a_lockstep_run_that_lost_a_closing_report_fails_and_names_the_agent(lockstep):
