@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     UPLINK = 5
     POWER = 6
     UAV = 7
+    INDOORS = 8
 
 
 def generator(seed: int, purpose: Purpose, cell: int = 0) -> np.random.Generator:

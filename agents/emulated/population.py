@@ -9,7 +9,7 @@ from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.base.arrays import AnyArray, Float32Array, FloatArray
 from ranloop.base.errors import RunError
 from ranloop.hw.radio.layout import points_in_hexagons
-from ranloop.hw.radio.propagation import Propagation
+from ranloop.hw.radio.propagation import Propagation, indoor_loss_db
 
 _BATCH = 128
 _MOST_TRIES_PER_UE = 20_000
@@ -33,15 +33,18 @@ class Population:
 
 def populate(setup: EmulatedSetup) -> Population:
     propagation = Propagation(setup.layout, setup.rbs, setup.carrier_ghz)
-    homes, hexagons, radii_m = setup.layout.homes(), setup.layout.hexagons(), setup.layout.radii_m()
+    layout = setup.layout
+    homes, hexagons, radii_m = layout.homes(), layout.hexagons(), layout.radii_m()
     parts = []
     for cell in setup.cells:
+        if layout.copies_m:
+            hexagons = homes[cell] + np.hstack(layout.offsets_m(layout.hexagons(), homes[[cell]]))
         distance_m = np.linalg.norm(hexagons - homes[cell], axis=1)
         # Shadowing hands a cell some UEs of the hexagons around its own.
         nearby = distance_m <= distance_m.min() + 0.9 * (radii_m[distance_m.argmin()] + radii_m)
         dropped = _drop(setup, propagation, cell, hexagons[nearby], radii_m[nearby])
         # A small cell under a macro cell's mast is the best server only a few metres around itself.
-        station = setup.layout.stations[cell]
+        station = layout.stations[cell]
         dropped = dropped or _drop(
             setup, propagation, cell, np.array([(station.x_m, station.y_m)]), np.array([_CLOSE_M])
         )
@@ -50,6 +53,8 @@ def populate(setup: EmulatedSetup) -> Population:
                 f"{station.name!r} is the best server almost nowhere, so it has no UEs; move it, or raise its power"
             )
         places_m, snr_db = dropped
+        rng = generator(setup.seed, Purpose.INDOORS, cell)
+        snr_db -= indoor_loss_db(len(snr_db), setup.indoor_share, setup.penetration_db, rng)[:, None]
         parts.append((places_m, *_strongest(10 ** (snr_db / 10), cell, setup.interferers)))
     return Population(*(np.stack(field) for field in zip(*parts, strict=True)))
 

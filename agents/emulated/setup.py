@@ -83,6 +83,8 @@ class EmulatedSetup(Struct, frozen=True, tag_field="kind", tag="emulated"):
     features: dict[str, dict[str, Any]] = {}  # the settings of each, from its controller
     cqi: ReplayedCqi | None = None  # in place of the downlink's modelled channel
     retransmission_ttis: int = 4
+    indoor_share: float = 0.0
+    penetration_db: float = 20.0
 
     @property
     def cells(self) -> range:

@@ -13,6 +13,8 @@ from ranloop.hw.radio.power import PRESETS, Generation, Kind, PowerModel
 # Masts nearer to each other than the first are one site. The second is the farthest that a cell reaches.
 _SPACING_M = {"macro": (50.0, 5000.0), "micro": (1.0, 200.0), "pico": (1.0, 80.0)}
 _LONE_SPACING_M = 500.0
+# Whole rings of sites around one. Copies of such a grid tile the plane.
+WRAPPING_SITES = tuple(3 * rings * (rings + 1) + 1 for rings in range(1, 7))
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,11 +36,26 @@ class Layout:
     stations: tuple[Station, ...]
     site_distance_m: float
     sectors: int = 3
+    copies_m: tuple[tuple[float, float], ...] = ()  # with wrap-around: the shifts to the six copies that surround it
 
     @property
     def radius_m(self) -> float:
         """From a hexagon's centre to its corners."""
         return self.site_distance_m / math.sqrt(3 * self.sectors)
+
+    def offsets_m(self, points: FloatArray, origins: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """How far east and north [point, origin] a point is of an origin, or with wrap-around of its nearest copy."""
+        east, north = direct = points[:, :1] - origins[:, 0], points[:, 1:] - origins[:, 1]
+        for shift_east, shift_north in self.copies_m:
+            copy_east, copy_north = direct[0] - shift_east, direct[1] - shift_north
+            nearer = copy_east**2 + copy_north**2 < east**2 + north**2
+            east, north = np.where(nearer, copy_east, east), np.where(nearer, copy_north, north)
+        return east, north
+
+    def distances_m(self, points: FloatArray, origins: FloatArray) -> FloatArray:
+        """[point, origin], the short way round if the layout wraps."""
+        east, north = self.offsets_m(points, origins)
+        return np.asarray(np.sqrt(east**2 + north**2))
 
     def homes(self) -> FloatArray:
         """[cell, 2]: the middle of each cell. A sector antenna stands on a corner of its hexagon."""
@@ -113,6 +130,7 @@ def hexagonal_layout(
     small_cells: SmallCells | None = None,
     seed: int = 0,
     sectors: int = 3,
+    wrap_around: bool = False,
 ) -> Layout:
     """Sites from the middle outwards. Each has its macro cells, and then the small cells of each of those."""
     radius_m = Layout((), site_distance_m, sectors).radius_m
@@ -134,7 +152,15 @@ def hexagonal_layout(
                 centre = site + (sectors == 3) * radius_m * _direction(azimuth_deg)
                 for place in _small_cell_places(small_cells, centre, azimuth_deg, radius_m, rng):
                     add(small_cells.kind, place, None, small_cells.bias_db)
-    return Layout(tuple(stations), site_distance_m, sectors)
+    copies_m = _copies(sites) @ turn * site_distance_m if wrap_around else np.zeros((0, 2))
+    return Layout(tuple(stations), site_distance_m, sectors, tuple((east, north) for east, north in copies_m.tolist()))
+
+
+def _copies(sites: int) -> FloatArray:
+    """[6, 2], in site distances: the middles of the copies of the grid that border it."""
+    rings = WRAPPING_SITES.index(sites) + 1
+    angles_deg = 60.0 * np.arange(6)
+    return (rings + 1) * _direction(angles_deg) + rings * _direction(angles_deg + 60)
 
 
 def _small_cell_places(

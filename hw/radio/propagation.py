@@ -36,6 +36,12 @@ def small_cell_loss_db(distance_m: FloatArray, carrier_ghz: float) -> FloatArray
     return 36.7 * np.log10(np.maximum(distance_m, 10)) + 22.7 + 26 * math.log10(carrier_ghz)
 
 
+def indoor_loss_db(ues: int, share: float, wall_db: float, rng: np.random.Generator) -> FloatArray:
+    """[ue]: 0 outdoors. Indoors it is the wall's loss, and 0.5 dB for each of up to 25 m behind it (TR 36.873)."""
+    indoors, depth = rng.random((ues, 2)).T
+    return np.asarray((indoors < share) * (wall_db + 0.5 * 25 * depth))
+
+
 class Propagation:
     def __init__(self, layout: Layout, rbs: int, carrier_ghz: float = 2.0) -> None:
         stations = layout.stations
@@ -52,7 +58,7 @@ class Propagation:
 
     def snr_db(self, points: FloatArray) -> FloatArray:
         """[point, cell]: received power over noise on one RB, without shadowing."""
-        east, north = points[:, :1] - self._masts[:, 0], points[:, 1:] - self._masts[:, 1]
+        east, north = self.layout.offsets_m(points, self._masts)
         distance_m = np.sqrt(east**2 + north**2)
         loss_db = macro_loss_db(distance_m, self._carrier_ghz)[:, self._mast]
         small = ~self._macro

@@ -80,7 +80,7 @@ def _coupling(setup: EmulatedSetup, settings: Settings) -> Float32Array:
         if settings.antenna_dbi is not None:
             change_db += settings.antenna_dbi - station.power.antenna_dbi
         if settings.path_loss == "tr25814" and station.kind == "macro":
-            distance_m = np.linalg.norm(places_m - (station.x_m, station.y_m), axis=1)
+            distance_m = setup.layout.distances_m(places_m, np.array([(station.x_m, station.y_m)]))[:, 0]
             change_db += macro_loss_db(distance_m, setup.carrier_ghz) - _tr25814_loss_db(distance_m)
         rows.append(snr[..., cell].reshape(-1) * 10 ** (change_db / 10))
     return np.array(rows, np.float32)

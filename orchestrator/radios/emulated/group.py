@@ -20,6 +20,8 @@ from ranloop.orchestrator.radios.emulated.replay import dealt_series, replay_of
 from ranloop.orchestrator.radios.emulated.section import Emulated
 from ranloop.orchestrator.radios.group import AgentSpec, Features, Medium, Placement, RadioContext, RadioGroup
 
+_LATER_KEYS = ("hot_spots", "retransmission_ttis", "wrap_around", "indoor_share")
+
 
 class EmulatedGroup(RadioGroup):
     key = "emulated"
@@ -81,6 +83,8 @@ class EmulatedGroup(RadioGroup):
             features=features,
             cqi=self._cqi,
             retransmission_ttis=emulated.retransmission_ttis,
+            indoor_share=emulated.indoor_share,
+            penetration_db=emulated.penetration_db,
         )
 
     def load_errors(self) -> Iterator[Conflict]:
@@ -100,8 +104,7 @@ class EmulatedGroup(RadioGroup):
 
     @property
     def unused_keys(self) -> dict[str, str]:
-        replaced = {"emulated.load_mbps": "emulated.trace sets the load; vary emulated.trace.scale"}
-        return replaced if self._section.trace else {}
+        return dict(rules.unused_keys(self._section))
 
     def read_inputs(self) -> None:
         _ = self._load_mbps, self._cqi
@@ -120,7 +123,7 @@ class EmulatedGroup(RadioGroup):
     def _revision(self) -> int:
         """An agent of the first release serves any config that sets none of the later keys."""
         emulated = self._section
-        later = emulated.hot_spots or emulated.mac == "best_subband" or emulated.retransmission_ttis != 4
+        later = any(emulated.sets(key) for key in _LATER_KEYS) or emulated.mac == "best_subband"
         return 2 if later or self.context.slices else 1
 
     @cached_property
@@ -132,8 +135,9 @@ class EmulatedGroup(RadioGroup):
             return Layout((), emulated.site_distance_m, emulated.sectors)
         small_cells = SmallCells(small.kind, small.per_hexagon, small.range_expansion_db) if small else None
         return hexagonal_layout(
-            emulated.sites, emulated.site_distance_m, context.preset, small_cells, context.seed, emulated.sectors
-        )
+            emulated.sites, emulated.site_distance_m, context.preset, small_cells, context.seed, emulated.sectors,
+            emulated.wrap_around,
+        )  # fmt: skip
 
     @cached_property
     def _shares(self) -> list[int]:

@@ -26,6 +26,10 @@ def parts(emulated: Emulated, context: RadioContext) -> list[Iterable[Line]]:
 
 def _cells(emulated: Emulated, context: RadioContext) -> Iterator[Line]:
     yield "Cells", f"{emulated.cells} emulated, each with {emulated.ues_per_cell} UEs and {context.rbs} RBs"
+    if emulated.wrap_around:
+        yield "", f"{emulated.sites} sites with wrap-around"
+    if emulated.indoor_share:
+        yield "", f"{emulated.indoor_share:.0%} of the UEs are indoors, behind a wall of {emulated.penetration_db:g} dB"
     starter = "ranloop" if emulated.launch == "local" else "you"
     yield "Agents", f"{emulated.agents}, started by {starter}, on {context.bind}"
 

@@ -7,13 +7,13 @@ from itertools import groupby
 from ranloop.base.errors import InputError
 from ranloop.base.message_text import quoted
 from ranloop.base.section import Conflict
-from ranloop.hw.radio.layout import ListedCell
+from ranloop.hw.radio.layout import WRAPPING_SITES, ListedCell
 from ranloop.orchestrator.inputs.sites import MAX_CELLS, SiteList
 from ranloop.orchestrator.radios.emulated.section import Emulated
 from ranloop.orchestrator.radios.group import RadioContext
 
 MAX_UES = 1_000_000
-_OF_THE_GRID = ("sites", "sectors", "small_cells", "site_distance_m")
+_OF_THE_GRID = ("sites", "sectors", "small_cells", "site_distance_m", "wrap_around")
 _MORE_THAN_A_CQI = {"joint": "the channel from three cells", "power": "each UE's gain to every cell"}
 
 
@@ -43,6 +43,12 @@ def conflicts(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
     yield from _small_cells(emulated, context)
     if emulated.site_list:
         yield from _site_list(emulated, emulated.site_list, context)
+    elif emulated.wrap_around and emulated.sites and emulated.sites not in WRAPPING_SITES:
+        yield (
+            "emulated.wrap_around emulated.sites",
+            f"emulated.wrap_around needs whole rings of sites, and emulated.sites is {emulated.sites}; "
+            f"make it one of {', '.join(map(str, WRAPPING_SITES))}",
+        )
     for name, need in _MORE_THAN_A_CQI.items():
         if emulated.cqi_trace and name in context.controllers:
             yield (
@@ -52,6 +58,13 @@ def conflicts(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
             )
     if cells and "joint" in context.controllers:
         yield from _triplets(emulated)
+
+
+def unused_keys(emulated: Emulated) -> Iterator[tuple[str, str]]:
+    if emulated.trace:
+        yield "emulated.load_mbps", "emulated.trace sets the load; vary emulated.trace.scale"
+    if not emulated.indoor_share:
+        yield "emulated.penetration_db", "no UE is indoors; set emulated.indoor_share"
 
 
 def _small_cells(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
@@ -70,7 +83,7 @@ def _small_cells(emulated: Emulated, context: RadioContext) -> Iterator[Conflict
 
 def _site_list(emulated: Emulated, site_list: SiteList, context: RadioContext) -> Iterator[Conflict]:
     for key in _OF_THE_GRID:
-        if getattr(emulated, key) != type(emulated).model_fields[key].default:
+        if emulated.sets(key):
             yield (
                 f"emulated.{key} emulated.site_list",
                 f"emulated.{key} shapes the grid, whose place emulated.site_list takes; remove one of them",

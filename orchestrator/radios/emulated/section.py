@@ -27,6 +27,8 @@ class Emulated(Section):
     """Sites on a hexagonal grid. With 0, the testbed has real cells alone."""
     sectors: Literal[1, 3] = 3
     """Macro cells per site. A single one is omnidirectional."""
+    wrap_around: bool = False
+    """Surrounds the grid with copies of itself, so that no cell is at its edge. For 7, 19, 37, 61, 91 or 127 sites."""
     small_cells: SmallCells | None = None
     """Low-power cells inside each macro cell, each with its own UEs and load. They need the 5g preset."""
     site_list: SiteList | None = None
@@ -63,6 +65,10 @@ class Emulated(Section):
     """The distance between neighbouring sites."""
     shadowing_db: float = Field(6.0, ge=0, le=20)
     """The standard deviation of log-normal shadowing."""
+    indoor_share: float = Field(0.0, ge=0, le=1)
+    """The share of UEs that are indoors. 3GPP's urban macro scenario has 0.8."""
+    penetration_db: float = Field(20.0, ge=0, le=60)
+    """What the wall costs an indoor UE. It loses 0.5 dB more for each metre behind it, of up to 25."""
     speed_kmh: float = Field(3.0, ge=0, le=350)
     """Sets how fast the fading changes. UEs keep their places."""
     fading: bool = True
@@ -96,6 +102,10 @@ class Emulated(Section):
             return [site * self.cells // self.sites for site in range(self.sites)]
         places = [(cell.x_m, cell.y_m) for cell in self.site_list.listing.cells]
         return [cell for cell, place in enumerate(places) if not cell or place != places[cell - 1]]
+
+    def sets(self, key: str) -> bool:
+        """Whether `key` has another value than its default."""
+        return bool(getattr(self, key) != type(self).model_fields[key].get_default(call_default_factory=True))
 
     def takers(self, log: Trace | CqiTrace) -> int:
         """How many cells or UEs take a series of `log`."""

@@ -5,7 +5,7 @@ from scipy.special import j0
 from ranloop.hw.radio import lte
 from ranloop.hw.radio.coefficients import interference_matrix
 from ranloop.hw.radio.fading import doppler_hz, fading_loop
-from ranloop.hw.radio.layout import ListedCell, hexagonal_layout, listed_layout, points_in_hexagons
+from ranloop.hw.radio.layout import WRAPPING_SITES, ListedCell, hexagonal_layout, listed_layout, points_in_hexagons
 from ranloop.hw.radio.propagation import Propagation, antenna_loss_db, macro_loss_db
 
 
@@ -83,3 +83,17 @@ def test_a_small_cell_in_the_middle_of_a_macro_cell_counts_only_where_the_macro_
     snr_db = propagation.snr_db(points_in_hexagons(layout.hexagons()[drawn], layout.radii_m()[drawn, None], rng))
     snr = 10 ** (snr_db[np.argmax(snr_db + propagation.bias_db, axis=1) == 0] / 10)
     assert interference_matrix(propagation)[3, 0] == pytest.approx(np.mean(snr[:, 3] / snr[:, 0]), rel=0.2)
+
+
+@pytest.mark.parametrize("sectors", [1, 3])
+@pytest.mark.parametrize("sites", WRAPPING_SITES)
+def test_with_wrap_around_every_site_has_the_neighbours_of_the_middle_one(sites, sectors):
+    layout = hexagonal_layout(sites, sectors=sectors, wrap_around=True)
+    masts = np.array([(station.x_m, station.y_m) for station in layout.stations[::sectors]])
+    from_the_middle = np.sort(np.linalg.norm(masts, axis=1))
+    assert np.sort(layout.distances_m(masts, masts)) == pytest.approx(np.tile(from_the_middle, (sites, 1)))
+
+
+def test_with_wrap_around_every_site_is_disturbed_alike():
+    disturbed = interference_matrix(Propagation(hexagonal_layout(7, wrap_around=True), 50)).sum(axis=0).reshape(7, 3)
+    assert disturbed == pytest.approx(np.tile(disturbed[0], (7, 1)), rel=0.02)
