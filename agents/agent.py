@@ -11,7 +11,9 @@ from ranloop.agents import drivers
 from ranloop.agents.connection import Connection
 from ranloop.agents.metering import Metering
 from ranloop.agents.protocol.messages import (
+    AGENT_FEATURES,
     VERSION,
+    Change,
     FromOrchestrator,
     Goodbye,
     Hello,
@@ -84,6 +86,8 @@ class Agent:
             run.start(message, self._connection.heard_ns)
         elif isinstance(message, Stop) and run:
             run.end_tti = min(run.end_tti, message.tti)
+        elif isinstance(message, Change) and run:
+            run.change(message.loops, message.changes)
         elif isinstance(message, Rejoin) and self._welcomed:
             log.warning("the orchestrator does not know this agent; joining again")
             self._start_over()
@@ -113,7 +117,9 @@ class Agent:
             # What set-up made stays for good, and a collection that walked it would take many TTIs.
             gc.collect()
             gc.freeze()
-        self._connection.send(Ready(setup.run, self._run.radio.capabilities))
+        else:
+            self._run.change(setup.loops, setup.changes)  # it may have missed a Change while it was away
+        self._connection.send(Ready(setup.run, self._run.radio.capabilities, AGENT_FEATURES))
 
     def _use_pause(self, now_ns: int) -> None:
         """Results and heartbeats go one at a time, between a plan and the next report, so that they delay neither."""
@@ -137,7 +143,7 @@ class Agent:
         if not (run and self._welcomed):
             self._connection.send(self._hello)
         elif not run.joined:
-            self._connection.send(Ready(run.setup.run, run.radio.capabilities))
+            self._connection.send(Ready(run.setup.run, run.radio.capabilities, AGENT_FEATURES))
         else:
             run.beat()
             silent = now_ns - self._connection.heard_ns > run.setup.silence_ns

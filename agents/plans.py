@@ -1,6 +1,7 @@
 """The life of a plan in an agent: timed, applied or dropped, acknowledged, and at last let go."""
 
 import logging
+from collections import deque
 from dataclasses import dataclass, field
 
 from ranloop.agents.protocol.arrays import unpack
@@ -23,11 +24,22 @@ class _Applied:
 
 
 @dataclass(slots=True)
+class _Delayed:
+    """In time, and waiting out its loop's delay."""
+
+    last_tti: int  # that the radio schedules without it
+    plan: Plan
+    asked_ns: int
+    loop_ns: int
+
+
+@dataclass(slots=True)
 class _LoopState:
     loop: Loop
     answered_tti: int = -1  # the closing TTI of its newest plan
     in_force: frozenset[str] = field(default_factory=frozenset)
     expires_tti: int = 0
+    delayed: deque[_Delayed] = field(default_factory=deque)
 
 
 class Plans:
@@ -72,15 +84,16 @@ class Plans:
             outcome = "superseded"
         elif not plan.arrays:
             outcome = "held"
-        elif self._apply(state, plan):
-            self._applied.append(_Applied(self._ticket, plan, asked_ns, loop_ns))
+        elif state.loop.delay_ttis:
+            state.delayed.append(_Delayed(self._tti + state.loop.delay_ttis, plan, asked_ns, loop_ns))
             return
         else:
-            outcome = "refused"
+            self._apply(state, plan, asked_ns, loop_ns)
+            return
         self.acks.append(Ack(plan.loop, plan.period, outcome, loop_ns))
 
     def scheduled(self, done: Tti) -> None:
-        """Acknowledges the plans that took effect in this TTI, and lets go of those that have grown old."""
+        """Acknowledges the plans that took effect in this TTI, applies those due next, and lets go of old ones."""
         if self._applied and self._applied[0].ticket <= done.ticket:
             seen = [applied for applied in self._applied if applied.ticket <= done.ticket]
             del self._applied[: len(seen)]
@@ -93,6 +106,9 @@ class Plans:
                 else:
                     self.acks.append(Ack(plan.loop, plan.period, "superseded", applied.loop_ns))
         for state in self._states:
+            while state.delayed and state.delayed[0].last_tti <= done.tti:
+                due = state.delayed.popleft()
+                self._apply(state, due.plan, due.asked_ns, due.loop_ns)
             if done.tti >= state.expires_tti and state.in_force:
                 log.warning("TTI %d: no plan for %s any more; the radio does without", done.tti, state.loop.name)
                 self._radio.release(state.in_force)
@@ -101,18 +117,20 @@ class Plans:
 
     def end(self) -> None:
         """Plans that came after the last TTI still have a loop latency."""
-        self.acks += [Ack(each.plan.loop, each.plan.period, "superseded", each.loop_ns) for each in self._applied]
-        self._applied.clear()
+        for waiting in (self._applied, *(state.delayed for state in self._states)):
+            self.acks += [Ack(each.plan.loop, each.plan.period, "superseded", each.loop_ns) for each in waiting]
+            waiting.clear()
 
-    def _apply(self, state: _LoopState, plan: Plan) -> bool:
+    def _apply(self, state: _LoopState, plan: Plan, asked_ns: int, loop_ns: int) -> None:
         self._ticket += 1
         try:
             self._radio.apply(self._ticket, {name: unpack(array) for name, array in plan.arrays.items()})
         except ValueError as error:
             log.warning("refused period %d of %s: %s", plan.period, state.loop.name, error)
-            return False
+            self.acks.append(Ack(plan.loop, plan.period, "refused", loop_ns))
+            return
+        self._applied.append(_Applied(self._ticket, plan, asked_ns, loop_ns))
         if state.in_force != plan.arrays.keys():
             self._radio.release(state.in_force.difference(plan.arrays))
             state.in_force = frozenset(plan.arrays)
-        state.expires_tti = plan.closing_tti + state.loop.period_ttis + self._hold_ttis
-        return True
+        state.expires_tti = plan.closing_tti + state.loop.period_ttis + state.loop.delay_ttis + self._hold_ttis

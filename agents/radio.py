@@ -1,7 +1,7 @@
 """The interface that every radio implements."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ranloop.agents.protocol.messages import Capabilities
 from ranloop.base.arrays import AnyArray
@@ -41,6 +41,10 @@ class Radio(Protocol):
 
     def release(self, names: Iterable[str]) -> None:
         """Goes back to what it does without those arrays of a plan: for masks, the whole band."""
+
+    def change(self, setup: dict[str, Any]) -> None:
+        """Takes its whole set-up again, just before a TTI, with new values for keys that its kind can change."""
+        raise ValueError("this radio cannot be changed during a run")
 
     def sample(self, ttis: int) -> tuple[dict[str, AnyArray], AnyArray]:
         """Figures [cell] over the `ttis` TTIs since the last call, and the mean SINR in dB of each UE served.

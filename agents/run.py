@@ -3,11 +3,12 @@
 from collections import deque
 from time import monotonic_ns
 
+from ranloop.agents.changes import Changes
 from ranloop.agents.connection import Connection
 from ranloop.agents.metering import Metering
 from ranloop.agents.plans import Plans
 from ranloop.agents.protocol.arrays import WireArray, pack
-from ranloop.agents.protocol.messages import Acks, Heartbeat, Report, Sample, Setup, Start
+from ranloop.agents.protocol.messages import Acks, Heartbeat, Loop, RadioChange, Report, Sample, Setup, Start
 from ranloop.agents.protocol.sockets import NEVER_NS
 from ranloop.agents.radio import Radio
 from ranloop.hw.host import boot_id
@@ -33,8 +34,9 @@ class Run:
         self._metering, self._connection = metering, connection
         self._paced = not (setup.lockstep or radio.capabilities.own_clock)
         self._observers = [loop for loop in setup.loops if loop.observes]
+        self._changes = Changes(radio, setup.radio, setup.changes)
         self._slot_ns, self._epoch_ns = radio.capabilities.slot_ns, 0
-        self._sampled_tti = 0
+        self._sampled_tti = self._sample_due_tti = 0
         self._sequence = self._unsent = self._overruns = self._worst_lag_ns = 0
         self._batch: deque[Report] = deque()  # in lockstep, the reports that have yet to go
 
@@ -52,12 +54,17 @@ class Run:
         if not self.started:
             self.started = True
             self._metering.start()
-            self.tti = self._sampled_tti = start.tti
+            self.tti = start.tti
+            self._begin_sample()
             self.due_ns = arrived_ns + start.delay_ns
             # Having read Start late must not set it behind the others for the whole run.
             if start.boot_id == boot_id() != "" and 0 <= self.due_ns - start.due_ns < _LATEST_START_NS:
                 self.due_ns = start.due_ns
             self._epoch_ns = self.due_ns - start.tti * self._slot_ns
+
+    def change(self, loops: tuple[Loop, ...], changes: tuple[RadioChange, ...]) -> None:
+        self._observers = [loop for loop in loops if loop.observes]
+        self._changes.replace(changes)
 
     def advance(self, now_ns: int) -> None:
         """Runs the next TTI, if it is due and nothing holds it up."""
@@ -70,6 +77,8 @@ class Run:
             return
         if self.setup.lockstep and self._held_up():
             return
+        if self.tti >= self._changes.due_tti:
+            self._changes.make(self.tti)
         done = self.radio.step(self.tti)
         if done is None:
             self.due_ns = now_ns + _POLL_NS
@@ -78,7 +87,7 @@ class Run:
         report = Report(self._sequence, done.tti, done.load, self._observe(done.tti) if self._observers else None)
         self.tti = done.tti + 1
         # Before the clock starts: work between the report and its plan would be measured as latency.
-        if self.tti // self.setup.sample_ttis > self._sampled_tti // self.setup.sample_ttis:
+        if self.tti >= self._sample_due_tti:
             self._keep_sample()
         self.plans.scheduled(done)
         if len(self.plans.acks) >= _ACKS_PER_MESSAGE:
@@ -144,8 +153,15 @@ class Run:
         acks, self.plans.acks = self.plans.acks, []
         self._connection.keep(Acks(acks))
 
+    def _begin_sample(self) -> None:
+        interval_ttis, warmup_ttis = self.setup.sample_ttis, self.setup.warmup_ttis
+        self._sampled_tti, self._sample_due_tti = self.tti, (self.tti // interval_ttis + 1) * interval_ttis
+        if self.tti < warmup_ttis:
+            self._sample_due_tti = min(self._sample_due_tti, warmup_ttis)
+
     def _keep_sample(self) -> None:
-        ttis, self._sampled_tti = self.tti - self._sampled_tti, self.tti
+        ttis = self.tti - self._sampled_tti
+        self._begin_sample()
         columns, ue_sinr_db = self.radio.sample(ttis)
         columns = columns | self._metering.columns()
         sample = Sample(self.tti, ttis, {name: pack(column) for name, column in columns.items()}, pack(ue_sinr_db))

@@ -1,6 +1,7 @@
 """Puts a testbed's parts together: the radios' shared medium, the agents, their links and the control loops."""
 
 import sys
+import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -26,6 +27,7 @@ from ranloop.orchestrator.testbed import Testbed
 from ranloop.orchestrator.transport.router import Router
 
 _SHORTEST_SAMPLE_TTIS = 10
+_LOOK_EVERY_S = 0.05
 
 
 class Assembly:
@@ -46,7 +48,9 @@ class Assembly:
         self._invite = invite
         self._meters = meter_setups(config, self.inventory.specs, self.testbed.stations)
         self._controllers = enabled_controllers(self.testbed, classes)
-        self.loops = tuple(describe_loop(each, self.testbed.slot_ns) for each in self._controllers)
+        self.loops = tuple(
+            describe_loop(each, self.testbed.slot_ns, config.control.plan_delay_ttis) for each in self._controllers
+        )
         workers = [each.name for each in self._controllers if not each.inline]
         self.cores = Cores(config.control.cores, workers, self.inventory.specs)
 
@@ -57,14 +61,18 @@ class Assembly:
         config, inventory = self.config, self.inventory
         earlier = self.earlier.facts if self.earlier else {}
         media = {
-            group.key: stack.enter_context(group.open_medium(inventory.placement(group), earlier))
+            group.key: stack.enter_context(group.open_medium(inventory.placement(group, folder / "logs"), earlier))
             for group in self.testbed.groups
         }
         temporary_files = [path for medium in media.values() for path in medium.temporary_files]
         facts = {name: value for medium in media.values() for name, value in medium.facts.items()}
         journal.facts({"url": router.url, "temporary_files": temporary_files, **facts})
+        starting = list(media.values())
+        while (starting := [medium for medium in starting if not medium.ready()]) and not interrupts.count:
+            journal.flush()
+            time.sleep(_LOOK_EVERY_S)
         processes = stack.enter_context(closing(AgentProcesses(folder / "logs", journal)))
-        for spec in inventory.specs:
+        for spec in () if starting else inventory.specs:
             if spec.launch:
                 processes.start(spec.name, inventory.command(spec, router.url))
             elif self._invite:
@@ -106,6 +114,7 @@ class Assembly:
     def _links(self, media: Mapping[str, Medium], silence_ns: int, lockstep: bool) -> list[Link]:
         config = self.config
         features = {each.name: dict(each.emulation) for each in self._controllers if each.emulation is not None}
+        needs = ("control.plan_delay_ttis",) if config.control.plan_delay_ttis else ()
         links = []
         for index, spec in enumerate(self.inventory.specs):
             setup = Setup(
@@ -120,8 +129,9 @@ class Assembly:
                 meters=tuple(self._meters[spec.name]),
                 busy_poll=config.control.busy_poll,
                 cores=self.cores.of(spec.name),
+                warmup_ttis=config.ttis_in(config.warmup),
             )
-            links.append(Link(index, spec, encode(setup)))
+            links.append(Link(index, spec, encode(setup), needs))
             if self.earlier and spec.name in self.earlier.links:
                 links[-1].restore(self.earlier.links[spec.name])
         return links

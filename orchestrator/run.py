@@ -45,7 +45,7 @@ def resume_testbed(folder: Path, show_progress: bool = False, invite: bool = Tru
     keep_ledger_in(folder, config)
     assembly = Assembly(config, earlier.run, invite, earlier)
     inventory = assembly.inventory
-    if time.monotonic() - earlier.epoch_ns / 1e9 >= assembly.config.duration:
+    if config.clock != "radio" and time.monotonic() - earlier.epoch_ns / 1e9 >= config.duration:
         raise InputError(f"{folder}: cannot be resumed, since its duration has passed; `ranloop report` still reads it")
     for group in assembly.testbed.groups:
         if obstacle := group.resume_obstacle(inventory.placement(group)):
@@ -63,7 +63,7 @@ def _record(assembly: Assembly, folder: Path, router: Router, unix_offset_ns: in
                 folder.resolve(),
                 config.ttis,
                 config.slot_ns,
-                config.clock == "realtime",
+                config.clock != "lockstep",
                 assembly.loops,
                 specs,
                 stations,

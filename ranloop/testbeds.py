@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ranloop.base.errors import InputError, RunError
+from ranloop.orchestrator.config.checks import warn_of_unused_keys
 from ranloop.orchestrator.detached import Detached
 from ranloop.orchestrator.telemetry.folder import check_free, new_run_name
 from ranloop.orchestrator.telemetry.store import open_store, read_facts
@@ -106,6 +107,7 @@ def start(
 ) -> RunningTestbed:
     """Starts a testbed in processes of its own, and returns once it listens for agents. The arguments are `run`'s."""
     checked, classes = configure(config, settings)
+    warn_of_unused_keys(checked, "run")
     folder = Path(Path("runs", new_run_name()) if out is None else out).absolute()
     check_free(folder)
     testbed = RunningTestbed(Detached(checked, folder, classes, progress), folder)

@@ -13,6 +13,8 @@ from ranloop.hw.meters.scpi import Instrument
 
 VERSION = 1
 DEFAULT_SLOT_NS = 1_000_000
+# Config keys that the agent itself carries out. One of the first release would ignore them, and lists none.
+AGENT_FEATURES = ("control.plan_delay_ttis", "scenario")
 
 # Bounded, so that whatever decodes also fits the store's integers.
 Count = Annotated[int, Meta(ge=0, le=2**53)]
@@ -31,6 +33,7 @@ class Loop(Part):
     period_ttis: Annotated[int, Meta(ge=1)]
     deadline_ns: Count
     observes: tuple[str, ...]  # what a report that closes a period carries, beside the requests
+    delay_ttis: Count = 0  # each plan waits in the agent for this many TTIs
 
 
 class Capabilities(Part):
@@ -60,6 +63,11 @@ class MeterSetup(Part):
     @property
     def source(self) -> str:
         return "scpi" if self.instrument else "rapl"
+
+
+class RadioChange(Part):
+    tti: Count  # the first TTI under it
+    fields: dict[str, Any]  # those in which the radio's set-up then differs from Setup.radio
 
 
 class Ack(Part):
@@ -95,11 +103,14 @@ class Setup(Part, tag=3):
     meters: tuple[MeterSetup, ...] = ()
     busy_poll: bool = False
     cores: tuple[Count, ...] = ()  # of its host, that it may run on; none means any
+    warmup_ttis: Count = 0  # a sample ends here, so that none has TTIs from both sides
+    changes: tuple[RadioChange, ...] = ()  # in order of time
 
 
 class Ready(Part, tag=4):
     run: str
     capabilities: Capabilities
+    features: tuple[Name, ...] = ()  # those of AGENT_FEATURES that it has
 
 
 class Start(Part, tag=5):
@@ -158,5 +169,12 @@ class Goodbye(Part, tag=13):
     detail: str = ""
 
 
+class Change(Part, tag=14):
+    """The run has been changed while it runs. These take the place of the Setup's."""
+
+    loops: tuple[Loop, ...]  # only what they observe can differ
+    changes: tuple[RadioChange, ...]
+
+
 FromAgent = Hello | Ready | Report | Acks | Sample | Heartbeat | Goodbye
-FromOrchestrator = Refusal | Setup | Start | Plan | Heartbeat | Stop | Rejoin | Goodbye
+FromOrchestrator = Refusal | Setup | Start | Plan | Heartbeat | Stop | Rejoin | Goodbye | Change

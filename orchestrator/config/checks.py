@@ -1,14 +1,19 @@
-"""Runs the rules of every section: the checks across keys, and the lines of `ranloop check`."""
+"""Runs the rules of every section: the checks across keys, the unused keys, and the lines of `ranloop check`."""
 
+import logging
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 from ranloop.base.errors import InputError
-from ranloop.base.section import Conflict, Line
+from ranloop.base.message_text import listed
+from ranloop.base.section import Conflict, Line, Section
 from ranloop.orchestrator.config.keys import KeyPath
 from ranloop.orchestrator.config.schema import Config
+
+log = logging.getLogger(__name__)
 
 Broken = tuple[list[KeyPath], str]
 
@@ -19,6 +24,48 @@ def broken_rules(config: Config) -> Iterator[Broken]:
     for keys, message in conflicts or (found for rule in _rules("conflicts") for found in rule(config)):
         if message:
             yield [tuple(key.split(".")) for key in keys.split()], message
+
+
+def why_unused(config: Config, key: str, command: str) -> str | None:
+    """Why a dotted key has no effect when `command` (run, sweep or soak) runs this config; None if it has one."""
+    return _reason_for(key, _unused(config, command))
+
+
+def warn_of_unused_keys(config: Config, command: str) -> None:
+    """Of those that differ from their defaults: a run folder's config has every key."""
+    unused, by_reason = _unused(config, command), defaultdict[str, list[str]](list)
+    for key in _changed_keys(config):
+        if reason := _reason_for(key, unused):
+            by_reason[reason].append(key)
+    for reason, keys in by_reason.items():
+        log.warning("warning: %s %s no effect, since %s", listed(keys), "have" if keys[1:] else "has", reason)
+
+
+def _unused(config: Config, command: str) -> dict[str, str]:
+    """Reasons by key. A section stands for all of its keys."""
+    unused = {key: reason for rule in _rules("unused") for key, reason in rule(config, command)}
+    for group in config.radio_groups:
+        unused |= group.unused_keys
+    for name, section in config:
+        if not getattr(section, "enabled", True):
+            keys = (f"{name}.{key}" for key in type(section).model_fields if key != "enabled")
+            unused |= dict.fromkeys(keys, f"{name}.enabled is false")
+    if not config.sampler_names:
+        unused |= dict.fromkeys(("samplers", "fpga"), "no controller of this run has a method that calls a sampler")
+    return unused
+
+
+def _reason_for(key: str, unused: dict[str, str]) -> str | None:
+    return next((reason for above, reason in unused.items() if f"{key}.".startswith(f"{above}.")), None)
+
+
+def _changed_keys(section: Section, above: str = "") -> Iterator[str]:
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if isinstance(value, Section) and isinstance(field.default, Section):
+            yield from _changed_keys(value, f"{above}{name}.")
+        elif name in section.model_fields_set and value != field.get_default(call_default_factory=True):
+            yield above + name
 
 
 def overview(config: Config) -> str:
@@ -36,7 +83,7 @@ def overview(config: Config) -> str:
     return "\n".join(f"{label:<14}{text}" for label, text in lines)
 
 
-def _rules(function: str) -> list[Callable[[Config], Iterator[Any]]]:
+def _rules(function: str) -> list[Callable[..., Iterator[Any]]]:
     names = (f"{__package__}.rules.{section}" for section in Config.model_fields)
     modules = (import_module(name) for name in names if find_spec(name))
     return [getattr(module, function) for module in modules if hasattr(module, function)]

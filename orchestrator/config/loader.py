@@ -1,8 +1,10 @@
 """From a YAML file and --set arguments to a checked Config, and back."""
 
+import logging
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +21,8 @@ from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.config.settings import Settings
 from ranloop.orchestrator.config.validation_errors import error_messages
 from ranloop.orchestrator.inputs.text import read_text
+
+log = logging.getLogger(__name__)
 
 MAX_CONFIG_MB = 10
 MAX_PROBLEMS_SHOWN = 30
@@ -59,6 +63,12 @@ def load_model(
             settings.problems.append(str(error))
     settings.problems += _missing_files(settings.values, (), settings)
     config, refused = _validate(model, settings)
+    if isinstance(config, Config) and _shortened_past_warmup(config, settings):
+        _warn_once(
+            f"{settings.place(('warmup',))}: a warmup of {config.warmup:g} s does not fit a run of "
+            f"{config.duration:g} s, so this run has none; set warmup too"
+        )
+        config = config.model_copy(update={"warmup": 0.0})
     for keys, message in rules(config):
         # A default that stands in for a refused value proves nothing.
         if not any(key[: len(bad)] == bad for key in keys for bad in refused):
@@ -67,6 +77,17 @@ def load_model(
     if settings.problems:
         raise InputError(_report(settings.problems, path))
     return config
+
+
+def _shortened_past_warmup(config: Config, settings: Settings) -> bool:
+    """A quick trial of a config with `--set duration=1s` should not fail on the file's own warm-up."""
+    overridden = {path for path, node in settings.nodes.items() if node.place.startswith("--set ")}
+    return config.warmup >= config.duration and ("duration",) in overridden and ("warmup",) not in overridden
+
+
+@cache
+def _warn_once(message: str) -> None:
+    log.warning("warning: %s", message)
 
 
 def dump_config(config: Section) -> str:

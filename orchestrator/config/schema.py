@@ -35,14 +35,16 @@ class Record(Section):
 
 
 class Config(Section):
+    label: str | None = Field(None, min_length=1, max_length=200)
+    """Your name for the run, which `ranloop runs`, the report and comparisons show."""
     duration: Duration = Field(10.0, ge=0.001, le=31_536_000)
-    """The length of the run in radio time. A TTI is one slot of the radio: 1 ms in LTE."""
+    """The length of the run, by `clock`. A TTI is one slot of the radio: 1 ms in LTE."""
     warmup: Duration = Field(0.0, ge=0)
-    """The first part of the run, which the radio figures leave out. The counts and latencies do not."""
+    """The first part of the run, in radio time. The radio figures leave it out; the counts and latencies do not."""
     seed: int = Field(1, ge=0, lt=2**63)
     """Decides the UEs' places, shadowing, fading and traffic."""
-    clock: Literal["realtime", "lockstep"] = "realtime"
-    """realtime paces TTIs by the wall clock. lockstep runs as fast as it can, and repeats exactly."""
+    clock: Literal["realtime", "lockstep", "radio"] = "realtime"
+    """realtime goes by the wall clock. lockstep runs flat out, and repeats exactly. radio counts real cells' TTIs."""
     radio: Radio = Radio()
     """The band."""
     emulated: Emulated = Emulated()

@@ -82,6 +82,9 @@ class AgentRegistry:
             )
         if can.revision < planned.revision:
             raise InputError(f"{name} is too old for the keys that this config sets; install this release on its host")
+        for key in link.needs:
+            if key not in ready.features:
+                raise InputError(f"{name} is too old for {key}, and would ignore it; install this release on its host")
         for controller in controllers:
             missing = sorted(
                 {*controller.observes} - {*can.observes} | {*controller.plans} - {*can.obeys} - OPTIONAL_PLANS
@@ -93,7 +96,7 @@ class AgentRegistry:
                 )
         if link.capabilities is None:
             self._journal.event("agent_ready", name, f"{can.cells} {can.radio} cells")
-        link.capabilities = can
+        link.capabilities, link.features = can, ready.features
 
     def expel(self, link: Link, reason: str) -> None:
         self._refuse(link.peer or b"", link.spec.name, reason)

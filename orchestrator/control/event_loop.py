@@ -13,7 +13,7 @@ from ranloop.orchestrator.control.dispatcher import Dispatcher
 from ranloop.orchestrator.control.interrupts import Interrupts
 from ranloop.orchestrator.control.lockstep import LockstepWatch
 from ranloop.orchestrator.control.loop import ControlLoop
-from ranloop.orchestrator.control.run_clock import RunClock
+from ranloop.orchestrator.control.run_clock import RadioClock, RunClock
 from ranloop.orchestrator.telemetry.journal import Journal
 from ranloop.orchestrator.telemetry.records import Counted
 from ranloop.orchestrator.transport.router import Router
@@ -37,7 +37,11 @@ class EventLoop:
         self._loops, self._journal, self._interrupts, self._supervise = loops, journal, interrupts, supervise
         lockstep = config.clock == "lockstep"
         self._timeout_ns = round(_TIMEOUT_SILENCES * config.control.silence_timeout * 1e9)
-        self._run_clock = RunClock(registry, loops, config.ttis, lockstep, self._slot_ns)
+        self._run_clock = (
+            RadioClock(registry, loops, config.ttis, self._slot_ns, config.control.join_timeout)
+            if config.clock == "radio"
+            else RunClock(registry, loops, config.ttis, lockstep, self._slot_ns)
+        )
         self._dispatcher = Dispatcher(run, registry, self._run_clock, loops, journal)
         self._lockstep_watch = LockstepWatch(registry.links, loops, self._timeout_ns) if lockstep else None
         self._beat_ns = self._quiet_ns = 0

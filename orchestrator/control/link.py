@@ -26,9 +26,11 @@ class Link:
     index: int
     spec: AgentSpec
     setup: bytes  # encoded
+    needs: tuple[str, ...] = ()  # those of AGENT_FEATURES that the run relies on
     peer: bytes | None = None  # the routing id of the process that has this name
     instance: str = ""
     capabilities: Capabilities | None = None  # known once it is ready
+    features: tuple[str, ...] = ()  # likewise
     running: bool = False  # it has been told to start, and has not left
     silent: bool = False
     heard_ns: int = 0

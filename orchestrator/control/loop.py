@@ -24,9 +24,9 @@ _LOCKSTEP_TIMEOUT_NS = 3600 * 10**9  # no clock is waiting, and some baselines t
 _GATHERING_SHARE, _DECIDING_SHARE = 0.4, 0.85
 
 
-def describe_loop(controller: Controller, slot_ns: int) -> Loop:
+def describe_loop(controller: Controller, slot_ns: int, delay_ttis: int = 0) -> Loop:
     deadline_ns = round(controller.deadline_s * 1e9) if controller.deadline_s else controller.period_ttis * slot_ns
-    return Loop(controller.name, controller.period_ttis, deadline_ns, controller.observes)
+    return Loop(controller.name, controller.period_ttis, deadline_ns, controller.observes, delay_ttis)
 
 
 class ControlLoop:
@@ -41,6 +41,7 @@ class ControlLoop:
     ) -> None:  # fmt: skip
         self.controller, self.decider = controller, decider
         self.end_tti = end_tti
+        self.radios_stop = False  # those with their own clock end at `end_tti` too
         self.due_ns = NEVER_NS  # when `poll` next has something to do
         self.closed = -1  # the newest period that takes no more reports
         self._index, self._registry, self._journal, self._rbs = index, registry, journal, rbs
@@ -89,7 +90,8 @@ class ControlLoop:
             return
         ring.closing_tti += self._period_ttis
         entry = take(ring, link)
-        if tti + 1 >= self.end_tti and not (link.own_clock or number in self._open or number <= self.closed):
+        ends = report.tti + 1 >= self.end_tti and (self.radios_stop or not link.own_clock)
+        if ends and not (number in self._open or number <= self.closed):
             return  # no TTI is left for a plan to rule
         if number <= self.closed:
             self._answer_late(link, entry, number)

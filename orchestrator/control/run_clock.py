@@ -4,6 +4,7 @@ from time import monotonic_ns
 
 from ranloop.agents.protocol.codec import encode
 from ranloop.agents.protocol.messages import Start, Stop
+from ranloop.base.errors import RunError
 from ranloop.hw.host import boot_id
 from ranloop.orchestrator.control.agent_registry import AgentRegistry
 from ranloop.orchestrator.control.link import Link
@@ -12,6 +13,7 @@ from ranloop.orchestrator.control.loop import ControlLoop
 _START_DELAY_NS = 20_000_000  # for Start to reach every agent before the first TTI
 _STOP_DELAY_TTIS = 50
 _STALLED_NS = 200_000_000  # a radio with its own clock that reports nothing for so long has stopped
+_STRAGGLERS_NS = 10**9  # how long a run waits for real radios once its time is up
 
 
 class RunClock:
@@ -47,6 +49,11 @@ class RunClock:
         if self.end_tti < self._planned_ttis and not link.own_clock:
             self._registry.send(link, encode(Stop(self.end_tti)))
         self.choose_pacers()
+
+    @property
+    def reached_tti(self) -> int:
+        """Radio time, by the agent that has come furthest."""
+        return max(link.reached_tti for link in self._links)
 
     def horizon_tti(self, now_ns: int) -> int:
         """No honest report is this far ahead. One that was would close periods that the others have yet to run."""
@@ -96,7 +103,7 @@ class RunClock:
         # Reports from a radio with its own clock never end, and neither would the wait for a quiet moment.
         endless = (
             any(link.own_clock for link in self._links)
-            and (self._elapsed_ttis() - self.end_tti) * self._slot_ns > 10**9
+            and (self._elapsed_ttis() - self.end_tti) * self._slot_ns > _STRAGGLERS_NS
         )
         return endless or all(loop.settled for loop in self._loops)
 
@@ -109,3 +116,58 @@ class RunClock:
 
     def _elapsed_ttis(self) -> int:
         return (monotonic_ns() - (self.epoch_ns or 0)) // self._slot_ns
+
+
+class RadioClock(RunClock):
+    """For real radios alone: the run lasts for its TTIs, however fast or slowly they come."""
+
+    def __init__(
+        self, registry: AgentRegistry, loops: list[ControlLoop], ttis: int, slot_ns: int, timeout_s: float
+    ) -> None:
+        """The run fails if no radio reports for `timeout_s`."""
+        super().__init__(registry, loops, ttis, False, slot_ns)
+        self._timeout_s, self._begun_ns = timeout_s, 0
+        self._over_ns: int | None = None  # when the first radio reached the end, or the run was told to stop
+        for loop in loops:
+            loop.radios_stop = True
+
+    def begin(self, epoch_ns: int | None) -> int:
+        self._begun_ns = monotonic_ns()
+        return super().begin(epoch_ns)
+
+    def start(self, link: Link) -> None:
+        # Before Start, since a radio that is ahead of the wall clock may have all of a short run's TTIs waiting.
+        self._registry.send(link, encode(Stop(self.end_tti)))
+        super().start(link)
+
+    def stop_early(self) -> None:
+        self.end_tti = min(self.end_tti, self.reached_tti + _STOP_DELAY_TTIS)
+        self._over_ns = self._over_ns or monotonic_ns()
+        for loop in self._loops:
+            loop.end_tti = self.end_tti
+        for link in self._links:
+            self._registry.send(link, encode(Stop(self.end_tti)))
+
+    def choose_pacers(self) -> None:
+        # A leader that has reached the end has not stalled.
+        if self.closing or self.reached_tti < self.end_tti:
+            super().choose_pacers()
+
+    def finished(self) -> bool:
+        now_ns = monotonic_ns()
+        if self._over_ns is None:
+            if self.reached_tti < self.end_tti:
+                if now_ns - max(self._begun_ns, *(link.reported_ns for link in self._links)) > self._timeout_s * 1e9:
+                    raise RunError(f"radio time has stood still at TTI {self.reached_tti:,} for {self._timeout_s:g} s")
+                return False
+            self._over_ns = now_ns
+        arrived = all(link.reached_tti >= self.end_tti or not link.live for link in self._links)
+        if (arrived and all(loop.settled for loop in self._loops)) or now_ns - self._over_ns > _STRAGGLERS_NS:
+            self.end_tti = self.reached_tti
+            return True
+        return False
+
+    def count_absences(self) -> None:
+        for link in self._links:
+            if not link.live:
+                link.faults["ttis_away"] = max(0, self.reached_tti - link.reached_tti)

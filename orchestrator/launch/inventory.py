@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 
 from ranloop.agents.protocol.keys import KeyFolder, public_text
 from ranloop.base.errors import InputError
@@ -45,9 +46,9 @@ class Inventory:
         here = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(bound, bound)
         return f"tcp://{here if host is None else self._address(host)}:{port}"
 
-    def placement(self, group: RadioGroup) -> Placement:
+    def placement(self, group: RadioGroup, logs: Path | None = None) -> Placement:
         control, own = self.config.control, [spec for spec in self.specs if spec.key == group.key]
-        return Placement(own, self.url_from, control.air_bind, control.curve, self.config.lab.air == "network")
+        return Placement(own, self.url_from, control.air_bind, control.curve, self.config.lab.air == "network", logs)
 
     def command(self, spec: AgentSpec, bound_url: str) -> list[str]:
         """Starts the agent, which ends when the command's standard input closes."""

@@ -90,6 +90,7 @@ class Placement:
     bind: str  # for a socket of the group's own
     curve: bool
     networked: bool  # its agents must not share memory, even on one machine
+    logs: Path | None = None  # the run's folder for logs, once there is a run
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,6 +101,8 @@ class Medium:
     supervise: Callable[[], None] = lambda: None  # called ten times a second; raises RunError if it has failed
     facts: dict[str, Any] = field(default_factory=dict)  # stored, and given back if the run is resumed
     temporary_files: tuple[str, ...] = ()  # shared files for the recorder to remove if the orchestrator is killed
+    change: Callable[["RadioGroup"], None] = lambda _: None  # gets the group of a changed config; must not block
+    ready: Callable[[], bool] = lambda: True  # asked until it is, before any agent starts; raises if it has failed
 
 
 class RadioGroup(ABC):
@@ -145,6 +148,14 @@ class RadioGroup(ABC):
     def unused_keys(self) -> dict[str, str]:
         """Keys that have no effect in this config, each with the reason and what to use instead."""
         return {}
+
+    @property
+    def changeable_keys(self) -> tuple[str, ...]:
+        """The dotted keys that can change during a run, with all below them. * stands for any entry of a list.
+
+        Its radios' `change` gets the new set-up message, if that differs, and its Medium's `change` the new group.
+        """
+        return ()
 
     def read_inputs(self) -> None:  # noqa: B027
         """Reads its files, so that a fault in one is told before anything starts."""

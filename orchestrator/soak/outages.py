@@ -45,7 +45,7 @@ def outages(store: sqlite3.Connection, facts: dict[str, Any], agents: int) -> li
                 name for (name,) in store.execute("SELECT DISTINCT subject FROM events WHERE kind = 'solver_ready'")
             ],
         }
-        for event in _AWAITED_EVENTS.get(kind, ()) if facts["clock"] == "realtime" else ():
+        for event in _AWAITED_EVENTS.get(kind, ()) if facts["clock"] != "lockstep" else ():
             back_s = max([back_s, *(_next_s(store, facts, event, subject, began_s) for subject in subjects[event])])
         if kind == "hang_solver" and _next_s(store, facts, "solver_restarted", "masks", began_s) < back_s:
             back_s = max(back_s, _next_s(store, facts, "solver_ready", "masks", began_s))

@@ -51,7 +51,7 @@ class _Run:
         self._facts = read_facts(store)
         self._agents = len(summary["agents"])
         self._outages = outages(store, self._facts, self._agents)
-        self._realtime = summary["clock"] == "realtime"
+        self._realtime = summary["clock"] != "lockstep"
         self._ttis_per_s = 1 / slot_s(self._facts)
         self._period_s = self._facts["period_ttis"]["masks"] / self._ttis_per_s
 

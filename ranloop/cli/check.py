@@ -44,12 +44,13 @@ def _is_study(path: Path) -> bool:
 
 
 def _testbed(path: Path | None, overrides: list[str]) -> "tuple[Section, str]":
-    from ranloop.orchestrator.config.checks import overview
+    from ranloop.orchestrator.config.checks import overview, warn_of_unused_keys
     from ranloop.orchestrator.config.loader import load_config
     from ranloop.orchestrator.telemetry.influx.credentials import read_token
 
     config = load_config(path, overrides)
     understood = overview(config)
+    warn_of_unused_keys(config, "run")
     if config.influx is not None:
         read_token(config.influx)
     if config.scheduler.own_policy or config.controllers or config.control.cores:

@@ -1,5 +1,6 @@
 """`ranloop run`"""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -16,15 +17,21 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="The run folder; if absent, a new one in runs/.")
     ] = None,
     overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")] = None,
+    label: Annotated[str | None, typer.Option(metavar="TEXT", help="Your name for the run, in results.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the killed run in --out.")] = False,
 ) -> None:
     """Run a testbed, and record it in a run folder. Ctrl-C ends it early, with everything saved."""
+    from ranloop.orchestrator.config.checks import warn_of_unused_keys
     from ranloop.orchestrator.config.loader import load_config
     from ranloop.orchestrator.run import resume_testbed, run_testbed
     from ranloop.orchestrator.telemetry.summary_text import describe_run
 
+    if label is not None:
+        overrides = [*(overrides or []), f"label={json.dumps(label, ensure_ascii=False)}"]
     if not resume:
-        folder, summary = run_testbed(load_config(config, overrides or []), out, show_progress=True)
+        checked = load_config(config, overrides or [])
+        warn_of_unused_keys(checked, "run")
+        folder, summary = run_testbed(checked, out, show_progress=True)
     elif out and not (config or overrides):
         folder, summary = resume_testbed(out, show_progress=True)
     else:

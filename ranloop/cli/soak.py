@@ -18,11 +18,14 @@ def soak(
     overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")] = None,
 ) -> None:
     """Run a testbed with faults, and judge it. The verdict is the exit code, and DIR/junit.xml."""
+    from ranloop.orchestrator.config.checks import warn_of_unused_keys
     from ranloop.orchestrator.config.loader import load_config
     from ranloop.orchestrator.soak.runner import soak_testbed
     from ranloop.orchestrator.telemetry.summary_text import describe_run
 
-    folder, summary, checks = soak_testbed(load_config(config, overrides or []), out)
+    checked = load_config(config, overrides or [])
+    warn_of_unused_keys(checked, "soak")
+    folder, summary, checks = soak_testbed(checked, out)
     print(f"{describe_run(summary)}\n")
     for check in checks:
         print(f"  {check.word:<12}{check.name}: {check.detail}")

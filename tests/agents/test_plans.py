@@ -22,10 +22,10 @@ class NotingRadio:
             self.masks = None
 
 
-def reported(ttis):
+def reported(ttis, delay_ttis=0):
     """Plans of a 10-TTI loop that holds for 30, with report t sent at t ms."""
     radio = NotingRadio()
-    plans = Plans(Setup("run", False, 1000, 10, 30, 0, (Loop("masks", 10, 10 * MS, ()),), None), radio)
+    plans = Plans(Setup("run", False, 1000, 10, 30, 0, (Loop("masks", 10, 10 * MS, (), delay_ttis),), None), radio)
     for tti in range(ttis):
         plans.reporting(tti, tti * MS)
     return plans, radio
@@ -73,3 +73,22 @@ def test_a_mask_is_held_for_the_stated_time_and_then_the_band_opens():
         masked.append(radio.masks is not None)
         plans.scheduled(Tti(tti, b"", tti * MS, 1))
     assert masked == [True] * (10 + 30) + [False] * 10
+
+
+def test_a_delayed_plan_takes_effect_that_many_ttis_after_it_came_and_is_held_that_much_longer():
+    plans, radio = reported(12, delay_ttis=25)
+    plans.take(plan(0), 11 * MS)
+    masked = []
+    for tti in range(12, 90):
+        masked += [tti] * (radio.masks is not None)
+        plans.scheduled(Tti(tti, b"", tti * MS, radio.ticket))
+        plans.reporting(tti, tti * MS)
+    assert masked == list(range(12 + 25, 10 + 25 + 10 + 30))
+    assert plans.acks == [Ack(0, 0, "applied", 2 * MS, 28 * MS, 37)]
+
+
+def test_a_plan_that_is_still_delayed_when_the_run_ends_is_not_lost():
+    plans, _ = reported(10, delay_ttis=25)
+    plans.take(plan(0), 10 * MS)
+    plans.end()
+    assert plans.acks == [Ack(0, 0, "superseded", MS)]

@@ -16,6 +16,11 @@ def conflicts(config: Config) -> Iterator[Conflict]:
 
 def overview(config: Config) -> Iterator[Line]:
     control = config.control
+    if delay_ttis := control.plan_delay_ttis:
+        yield (
+            "Plan delay",
+            f"every plan takes effect {delay_ttis:,} TTIs ({1000 * delay_ttis * config.slot_s:g} ms) later",
+        )
     if control.curve:
         yield "Encryption", "CURVE, with an allow-list"
     elif not control.on_loopback:

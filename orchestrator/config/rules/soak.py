@@ -23,7 +23,12 @@ def overview(config: Config) -> Iterator[Line]:
     soak = config.soak
     if soak.faults or soak.draw_every:
         drawn = f", and one drawn about every {soak.draw_every:g} s" if soak.draw_every else ""
-        yield "Soak", f"{len(soak.faults)} faults on a schedule{drawn}; only `ranloop soak` makes them"
+        yield "Soak", f"{len(soak.faults)} faults on a schedule{drawn}"
+
+
+def unused(config: Config, command: str) -> Iterator[tuple[str, str]]:
+    if command != "soak":
+        yield "soak", "only `ranloop soak` makes faults and applies limits"
 
 
 def fault_obstacle(kind: FaultKind, config: Config) -> str | None:

@@ -53,6 +53,8 @@ class Control(Section):
     """A peer that sends nothing for this long counts as gone."""
     hold: Duration = Field(1.0, gt=0)
     """How long past its period an agent keeps a plan that nothing replaces. Then it opens the whole band."""
+    plan_delay_ttis: int = Field(0, ge=0, le=10_000)
+    """Every controller's plans take effect this much later: a slower loop, which repeats exactly in lockstep."""
     busy_poll: bool = False
     """The orchestrator, and agents that await a plan, never sleep. It cuts latency, given a free core for each."""
     cores: dict[str, list[Annotated[int, Field(ge=0)]]] = Field(default_factory=dict)
