@@ -41,7 +41,7 @@ class Loop:
             for each in due:
                 self.apply(self.decisions[each.name].arrays)
         parts = [radio.sample(ttis)[0] for radio in self.radios]
-        return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _observation(self, controller):
         ttis = controller.period_ttis

@@ -7,17 +7,19 @@ import numpy as np
 from msgspec.structs import replace
 
 from ranloop.agents.emulated.air import Air
-from ranloop.agents.emulated.feature import Cells, Downlink, Steering, find_feature
+from ranloop.agents.emulated.feature import Cells, Downlink, Feature, Steering, find_feature
+from ranloop.agents.emulated.figures import Figures
 from ranloop.agents.emulated.mac import Mac
+from ranloop.agents.emulated.packets import Packets
 from ranloop.agents.emulated.population import Population, populate
 from ranloop.agents.emulated.receiver import Receivers
 from ranloop.agents.emulated.replayed import ReplayedChannel
 from ranloop.agents.emulated.setup import EmulatedSetup, emulated_capabilities
 from ranloop.agents.emulated.state import FEEDBACK_TTIS, TOTALS, UE
 from ranloop.agents.emulated.traffic import Arrivals
+from ranloop.agents.emulated.ue_plans import UE_PLANS, UePlans
 from ranloop.agents.radio import Tti
-from ranloop.base.arrays import AnyArray, BoolArray, Float32Array
-from ranloop.base.compiled import kernel
+from ranloop.base.arrays import AnyArray
 
 
 def open_emulated(setup: EmulatedSetup, lockstep: bool) -> "EmulatedRadio":
@@ -33,7 +35,7 @@ class EmulatedRadio:
 
     def __init__(self, setup: EmulatedSetup, population: Population, air: Air, lockstep: bool) -> None:
         count = len(setup.cells)
-        self._air, self._lockstep = air, lockstep
+        self._air, self._waits = air, lockstep and len(setup.shares) > 2  # a lone agent has nobody to wait for
         self._replayed = ReplayedChannel(setup.cqi, setup, population) if setup.cqi else None
         population = self._replayed.population if self._replayed else population
         kinds = {name: find_feature(name) for name in setup.features}
@@ -42,22 +44,20 @@ class EmulatedRadio:
         self._ues = np.zeros((count, setup.ues_per_cell + guests), UE)
         self._ues["weight"] = 1
         self._totals = np.zeros(count, TOTALS)
-        backlog_bits, levels = np.zeros(self._ues.shape, np.int64), np.ones(count, np.float32)
+        self.capabilities = emulated_capabilities(count, setup.ues_per_cell, sorted(kinds, key=steering.__contains__))
+        own, slot_ns = setup.ues_per_cell, self.capabilities.slot_ns
+        backlog_bits, delivered_bits = np.zeros((2, *self._ues.shape), np.int64)
+        levels, claimed = np.ones(count, np.float32), np.zeros((count, setup.rbs), bool)
         cells = Cells(
-            setup,
-            population,
-            air,
-            backlog_bits[:, : setup.ues_per_cell],
-            self._totals,
-            levels,
-            np.zeros((count, setup.ues_per_cell), np.int64),
+            setup, population, air, backlog_bits[:, :own], self._totals, levels, delivered_bits[:, :own], claimed
         )
-        self._arrivals = Arrivals(setup, cells.backlog_bits, self._totals)
+        self._arrivals = arrivals = Arrivals(setup, cells.backlog_bits, self._totals, slot_ns)
         downlink = Downlink(
-            replace(setup, ues_per_cell=setup.ues_per_cell + guests), population.with_guests(guests), air, backlog_bits,
-            self._totals, levels.copy() if steering else levels, cells.delivered_bits, self._ues,
-            self._arrivals.offered_bits,
+            replace(setup, ues_per_cell=own + guests), population.with_guests(guests), air, backlog_bits, self._totals,
+            levels, delivered_bits, claimed, self._ues, arrivals.offered_bits, arrivals.away_bits,
+            np.zeros((count, own), np.int64),
         )  # fmt: skip
+        self._packets = Packets(cells, arrivals.admitted_bits, downlink.delivery_lag_ttis)
         self._receivers = Receivers(downlink, self._ues, self._replayed)
         self._mac = Mac(downlink, self._ues)
         # It steps last, so that it sees all that was sent.
@@ -67,16 +67,18 @@ class EmulatedRadio:
         }
         self._steering = next((each for each in self.features.values() if isinstance(each, Steering)), None)
         self._observer = {name: feature for feature in self.features.values() for name in feature.observes}
-        self.capabilities = emulated_capabilities(count, setup.ues_per_cell, self.features)
-        self._masks = np.ones((count, setup.rbs), bool)
+        self._claiming = [each for each in self.features.values() if type(each).claim is not Feature.claim]
+        self._ue_plans = UePlans(self._mac, self._ues, setup.ues_per_cell)
+        self._figures = Figures(cells, self._ues, arrivals.offered_bits, slot_ns, bool(steering))
+        self._masks, self._overflow = np.ones((count, setup.rbs), bool), np.zeros((count, setup.rbs), np.int32)
         self._ticket = 0
-        self._restrict()
+        self._mac.restrict(self._masks, self._overflow)
 
     def warm_up(self) -> None:
         for tti in range(FEEDBACK_TTIS + 1):
             self._air.has(tti)
             self.step(tti)
-        for name in self._observer:
+        for name in self.capabilities.observes:
             self.observe(name)
         for feature in self.features.values():
             feature.warm_up()
@@ -84,39 +86,55 @@ class EmulatedRadio:
 
     def step(self, tti: int) -> Tti | None:
         air, mac = self._air, self._mac
-        if self._lockstep and not air.has(tti - FEEDBACK_TTIS):
+        if self._waits and not air.has(tti - FEEDBACK_TTIS):
             return None
         started_ns = monotonic_ns()
         air.listen(tti - FEEDBACK_TTIS)
         self._arrivals.arrive(tti)
         if self._steering:
             self._steering.route(tti)
-        self._receivers.receive(tti, *mac.grants(tti - FEEDBACK_TTIS))
+        self._receivers.receive(tti, mac.grants(tti - FEEDBACK_TTIS), mac.grants(tti))
         emission = air.emission(tti)
-        mac.schedule(tti, self._receivers.cqi_db, emission)
+        for feature in self._claiming:
+            feature.claim(tti)
+        mac.schedule(tti, self._receivers.cqi_db, emission, bool(self._claiming))
         for feature in self.features.values():
             feature.step(tti, emission)
-        _audit(emission, self._permitted, self._totals)
+        self._packets.step(tti)
+        self._figures.count(emission, self._masks, self._overflow, mac.load)
         air.publish(tti)
         return Tti(tti, mac.load.tobytes(), started_ns, self._ticket)
 
     def observe(self, name: str) -> AnyArray:
-        return self._observer[name].observe(name)
+        if name in self._observer:
+            return self._observer[name].observe(name)
+        if name == "ue_cqi":
+            return self._receivers.wideband_cqi(self.capabilities.ues)
+        return self._ue_plans.rntis if name == "ue_rnti" else self._figures.observe(name)
 
     def apply(self, ticket: int, arrays: Mapping[str, AnyArray]) -> None:
-        masks, edge = arrays.get("masks"), arrays.get("edge")
+        masks, overflow, edge = arrays.get("masks"), arrays.get("overflow"), arrays.get("edge")
         if masks is not None and masks.shape != self._masks.shape:
             raise ValueError(f"masks are {masks.shape}, not {self._masks.shape}")
+        if overflow is not None and not (overflow.shape == self._masks.shape and overflow.dtype.kind in "iu"):
+            raise ValueError(f"overflow is not a whole number for each of {self._masks.shape}")
         if edge is not None and not (edge.shape == (len(self._masks), 2) and (edge.real >= 0).all()):
             raise ValueError("edge is not a first RB and a share of UEs for each cell")
+        if for_ues := not UE_PLANS.isdisjoint(arrays):
+            self._ue_plans.check(arrays)
         for feature in self.features.values():
             if not arrays.keys().isdisjoint(feature.obeys):
                 feature.apply(arrays)
+        if for_ues:
+            self._ue_plans.apply(arrays)
         if masks is not None:
-            self._masks = masks.astype(bool)
+            self._masks[:] = masks.astype(bool)
+        if overflow is not None:
+            self._overflow[:] = np.where(overflow > np.iinfo(np.int32).max, 0, overflow)
         if edge is not None:
             self._mac.set_aside(edge.real)
-        self._restrict()
+        if not (masks is None and overflow is None and edge is None):
+            self._mac.restrict(self._masks, self._overflow)
         self._ticket = ticket
 
     def release(self, names: Iterable[str]) -> None:
@@ -125,10 +143,13 @@ class EmulatedRadio:
             if not names.isdisjoint(feature.obeys):
                 feature.release(names)
         if "masks" in names:
-            self._masks = np.ones_like(self._masks)
+            self._masks[:] = True
+        if "overflow" in names:
+            self._overflow[:] = 0
         if "edge" in names:
             self._mac.set_aside(None)
-        self._restrict()
+        self._ue_plans.release(names)
+        self._mac.restrict(self._masks, self._overflow)
 
     def sample(self, ttis: int) -> tuple[dict[str, AnyArray], AnyArray]:
         columns = {
@@ -136,38 +157,12 @@ class EmulatedRadio:
             for name, feature in self.features.items()
             for figure, column in feature.sample(ttis).items()
         }
-        totals, blocks = self._totals.copy(), self._ues["blocks"]
-        served = blocks > 0
-        ue_sinr_db = self._ues["sinr_sum_db"] / np.maximum(blocks, 1).astype(np.float32)
-        columns |= {name: totals[name] / ttis for name in ("request_rbs", "mask_rbs", "used_rbs")}
-        columns |= {name: totals[name] for name in ("blocks", "failed_blocks", "mask_violations")}
-        for name in ("offered", "carried", "dropped"):
-            columns[f"{name}_mbps"] = totals[f"{name}_bits"] / (1000 * ttis)
-        columns["backlog_kbit"] = totals["waiting_bits"] / (1000 * ttis)
-        with np.errstate(invalid="ignore"):
-            columns["sinr_db"] = ue_sinr_db.sum(axis=1) / served.sum(axis=1)
-        self._totals[:] = self._ues["blocks"] = self._ues["sinr_sum_db"] = 0
-        return columns, ue_sinr_db[served]
+        figures, ue_sinr_db = self._figures.sample(ttis)
+        columns |= figures | self._packets.sample(self.capabilities.slot_ns)
+        return columns | {"ue_rnti": self._ue_plans.rntis.astype(np.int16)}, ue_sinr_db
 
     def counters(self) -> dict[str, int]:
         return {"air_inexact_ttis": self._air.inexact_ttis} | (self._replayed.counters() if self._replayed else {})
 
     def close(self, run_ended: bool = True) -> None:
         self._air.close()
-
-    def _restrict(self) -> None:
-        own = self._permitted = self._masks
-        for feature in self.features.values():
-            if feature.reserved is not None:
-                own, self._permitted = own & ~feature.reserved, self._permitted | feature.reserved
-        self._mac.restrict(own)
-
-
-@kernel
-def _audit(emission: Float32Array, permitted: BoolArray, totals: AnyArray) -> None:
-    """Counts from what went on the air, so that it does not take the scheduler's word."""
-    for cell in range(len(permitted)):
-        outside = np.int32(0)
-        for rb in range(permitted.shape[1]):
-            outside += np.int32((emission[cell, rb] > 0) & ~permitted[cell, rb])
-        totals[cell].mask_violations += outside

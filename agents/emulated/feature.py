@@ -22,7 +22,8 @@ class Cells:
     backlog_bits: IntArray  # [cell, ue]
     totals: AnyArray  # [cell] of state.TOTALS
     levels: Float32Array  # [cell]: its power on an RB, as a fraction of the nominal
-    delivered_bits: IntArray  # [cell, ue] of its own UEs, since the start: packet delays and throughput follow from it
+    delivered_bits: IntArray  # [cell, ue], since the start: packet delays and throughput follow from it
+    claimed: BoolArray  # [cell, rb]: where a feature sends in this TTI, and the eNB's own scheduler does not
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +32,8 @@ class Downlink(Cells):
 
     ues: AnyArray  # [cell, ue or guest] of state.UE
     offered_bits: IntArray  # [cell, ue]: since the start
+    away_bits: IntArray  # [cell, ue]: queued at another cell. They count against the UE's buffer
+    delivery_lag_ttis: IntArray  # [cell, ue]: how much later than its own decoding the home cell hears of a delivery
 
 
 class Feature:
@@ -38,8 +41,6 @@ class Feature:
 
     observes: tuple[str, ...] = ()
     obeys: tuple[str, ...] = ()
-    # [cell, rb]: where it sends, and the eNB's own scheduler does not. Read after `apply` and `release`.
-    reserved: BoolArray | None = None
 
     def __init__(self, cells: Cells, settings: dict[str, Any]) -> None:
         """`settings` is its controller's `emulation`."""
@@ -51,6 +52,9 @@ class Feature:
 
     def warm_up(self) -> None:
         """Loads any kernel that a few TTIs without a plan do not. This object is thrown away afterwards."""
+
+    def claim(self, tti: int) -> None:
+        """Runs before the eNB's scheduler, and may set or clear RBs in `cells.claimed`."""
 
     def step(self, tti: int, emission: Float32Array) -> None:
         """Runs after the eNB's scheduler has written `emission` [cell, rb], and before that is published."""
@@ -72,7 +76,7 @@ class Feature:
 class Steering(Feature):
     """The one feature that runs the eNB's own downlink, and is given the Downlink as its cells.
 
-    The others then see neither guests nor its levels, so what they send on their reserved RBs keeps its power.
+    The others do not see its guests.
     """
 
     @staticmethod

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.draws import Purpose, generator, streams, uniform
 from ranloop.agents.emulated.feature import Cells
 from ranloop.agents.emulated.replayed import ReplayedChannel
 from ranloop.agents.emulated.setup import EmulatedSetup
-from ranloop.agents.emulated.state import FEEDBACK_TTIS, padded
+from ranloop.agents.emulated.state import FEEDBACK_TTIS, Grants, padded
 from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
 from ranloop.base.compiled import inlined, kernel
 from ranloop.hw.radio import lte
@@ -28,8 +29,9 @@ class Receivers:
     def __init__(self, cells: Cells, ues: AnyArray, replayed: ReplayedChannel | None) -> None:
         setup = cells.setup
         self._cells, self._ues, self._replayed = cells, ues, replayed
-        self._signal = cells.population.signal
+        self._signal, self._tti = cells.population.signal, 0
         self._fading = np.ones((1, padded(setup.rbs)), np.float32) if replayed else _combined_gain(setup)
+        self._receive = fixed_types(_receive)
         self._moving = int(setup.speed_kmh > 0)
         self._offset_ttis = np.array([
             generator(setup.seed, Purpose.FADING, cell + 1).integers(_LOOP_TTIS, size=setup.ues_per_cell)
@@ -44,8 +46,11 @@ class Receivers:
         # [cell, ue, rb]: each RB's CQI, as the SINR that this CQI stands for.
         self.cqi_db = np.zeros((*ues.shape, padded(setup.rbs)), np.float32)
 
-    def receive(self, tti: int, grants: AnyArray, grant_counts: IntArray) -> None:
-        """Decodes the blocks sent FEEDBACK_TTIS before `tti`, and renews the CQI of the UEs that wait for data."""
+    def receive(self, tti: int, sent: Grants, returning: Grants) -> None:
+        """Decodes the blocks `sent` FEEDBACK_TTIS before `tti`, and renews the CQI of the UEs that wait for data.
+
+        The failed ones among `returning` go back to their queues.
+        """
         cells, population, air = self._cells, self._cells.population, self._cells.air
         signal = sent_signal = self._signal
         if self._replayed:
@@ -54,12 +59,26 @@ class Receivers:
             if signal is not self._signal:
                 self._ues["measured_tti"][signal != self._signal] = tti - _CQI_PERIOD_TTIS
                 self._signal = signal
-        _receive(
-            tti, FEEDBACK_TTIS, self._moving, signal, sent_signal, population.interferer, population.interference,
+        self._tti = tti
+        self._receive(
+            tti, FEEDBACK_TTIS, cells.setup.retransmission_ttis, self._moving, signal, sent_signal,
+            population.interferer, population.interference,
             self._fading, self._offset_ttis, air.heard, air.average, air.emission(tti - FEEDBACK_TTIS), cells.levels,
-            grants, grant_counts, self._mcs_sinr_db, lte.CQI_0_DB, self._cqi_levels, self._draws, self._ues,
-            cells.backlog_bits, cells.totals, self.cqi_db,
+            *sent, returning.blocks, returning.counts,
+            self._mcs_sinr_db, lte.CQI_0_DB, self._cqi_levels, self._draws, self._ues,
+            cells.backlog_bits, cells.delivered_bits, cells.totals, self.cqi_db,
         )  # fmt: skip
+
+    def wideband_cqi(self, ues: int) -> IntArray:
+        """[cell, ue], 0 to 15: what each cell's first `ues` UEs would report now for the whole band."""
+        cells, population = self._cells, self._cells.population
+        cqi = np.empty((len(self._ues), ues), np.int64)
+        _wideband_cqi(
+            self._moving * (self._tti - FEEDBACK_TTIS), cells.setup.rbs, self._signal, population.interferer,
+            population.interference, self._fading, self._offset_ttis, cells.air.average, cells.levels,
+            self._cqi_levels[0], cqi,
+        )  # fmt: skip
+        return cqi
 
 
 def _combined_gain(setup: EmulatedSetup) -> Float32Array:
@@ -94,11 +113,13 @@ def _sinr(
 
 
 @inlined
-def _effective_db(sinr: Float32Array, sent: Float32Array, cell: int, first_rb: int, end_rb: int) -> tuple[float, float]:
+def _effective_db(
+    sinr: Float32Array, sent: Float32Array, owner: AnyArray, cell: int, block: int, first_rb: int, end_rb: int
+) -> tuple[float, float]:
     """The flat SINR with the same Shannon capacity as the block's RBs: as it is, and as a decoder can use it."""
     whole, usable, whole_log, usable_log, count = 1.0, 1.0, 0.0, 0.0, 0
     for rb in range(first_rb, end_rb):
-        if sent[cell, rb] > 0:
+        if owner[cell, rb] == block and sent[cell, rb] > 0:
             ratio = float(sinr[rb] * sent[cell, rb])
             whole *= 1 + ratio
             usable *= 1 + min(ratio, _SATURATION)
@@ -115,11 +136,12 @@ def _effective_db(sinr: Float32Array, sent: Float32Array, cell: int, first_rb: i
 
 @kernel
 def _receive(
-    tti: int, feedback_ttis: int, moving: int, signal: Float32Array, sent_signal: Float32Array, interferer: AnyArray,
-    interference: Float32Array, fading: Float32Array, offset_ttis: IntArray, heard: Float32Array, average: Float32Array,
-    sent: Float32Array, levels: Float32Array, grants: AnyArray, grant_counts: IntArray, mcs_sinr_db: FloatArray,
-    cqi_0_db: float, cqi_levels: Float32Array, draws: AnyArray, ues: AnyArray, backlog_bits: IntArray, totals: AnyArray,
-    cqi_db: Float32Array,
+    tti: int, feedback_ttis: int, retransmission_ttis: int, moving: int, signal: Float32Array,
+    sent_signal: Float32Array, interferer: AnyArray, interference: Float32Array, fading: Float32Array,
+    offset_ttis: IntArray, heard: Float32Array, average: Float32Array, sent: Float32Array, levels: Float32Array,
+    grants: AnyArray, grant_counts: IntArray, owner: AnyArray, returning: AnyArray, returning_counts: IntArray,
+    mcs_sinr_db: FloatArray, cqi_0_db: float, cqi_levels: Float32Array, draws: AnyArray, ues: AnyArray,
+    backlog_bits: IntArray, delivered_bits: IntArray, totals: AnyArray, cqi_db: Float32Array,
 ) -> None:  # fmt: skip
     sinr = np.empty(heard.shape[1], np.float32)
     elapsed, wrap = moving * (tti - feedback_ttis), len(fading) - 1
@@ -130,21 +152,24 @@ def _receive(
             ue, state = grant.ue, ues[cell, grant.ue]
             instant = (offset_ttis[cell, ue] + elapsed) & wrap
             _sinr(cell, ue, instant, sent_signal, interferer, interference, fading, heard, sinr)
-            sinr_db, usable_db = _effective_db(sinr, sent, cell, grant.first_rb, grant.end_rb)
+            sinr_db, usable_db = _effective_db(sinr, sent, owner, cell, index, grant.first_rb, grant.end_rb)
             state.sinr_sum_db += sinr_db
             state.blocks += 1
             total.blocks += 1
             odds = (1 / _ERRORS_AT_THRESHOLD - 1) * math.exp(_WATERFALL_PER_DB * (usable_db - mcs_sinr_db[grant.mcs]))
             if uniform(draws, cell) * (1 + odds) < 1:
-                backlog_bits[cell, ue] += grant.bits
-                total.waiting_bits += grant.bits * feedback_ttis
+                total.waiting_bits += grant.bits * retransmission_ttis
                 total.failed_blocks += 1
                 state.margin_db = max(state.margin_db - _MARGIN_STEP_DB, _MARGIN_RANGE_DB[0])
             else:
                 total.carried_bits += grant.bits
+                delivered_bits[cell, ue] += grant.bits
+                grant.bits = 0
                 # Steps in this ratio balance at the target share of errors.
                 step_db = _MARGIN_STEP_DB * _ERRORS_AT_THRESHOLD / (1 - _ERRORS_AT_THRESHOLD)
                 state.margin_db = min(state.margin_db + step_db, _MARGIN_RANGE_DB[1])
+        for index in range(returning_counts[cell]):
+            backlog_bits[cell, returning[cell, index].ue] += returning[cell, index].bits
 
         for ue in range(ues.shape[1]):
             if backlog_bits[cell, ue] == 0 or tti - ues[cell, ue].measured_tti < _CQI_PERIOD_TTIS:
@@ -157,3 +182,23 @@ def _receive(
                 for cqi in range(15):
                     level_db += cqi_levels[1, cqi] * np.float32(levels[cell] * sinr[rb] >= cqi_levels[0, cqi])
                 cqi_db[cell, ue, rb] = level_db
+
+
+@kernel
+def _wideband_cqi(
+    elapsed: int, rbs: int, signal: Float32Array, interferer: AnyArray, interference: Float32Array,
+    fading: Float32Array, offset_ttis: IntArray, average: Float32Array, levels: Float32Array, thresholds: Float32Array,
+    cqi: IntArray,
+) -> None:  # fmt: skip
+    sinr = np.empty(average.shape[1], np.float32)
+    for cell in range(cqi.shape[0]):
+        for ue in range(cqi.shape[1]):
+            instant = (offset_ttis[cell, ue] + elapsed) & (len(fading) - 1)
+            _sinr(cell, ue, instant, signal, interferer, interference, fading, average, sinr)
+            # The flat SINR of the same capacity. A product of so few terms cannot overflow.
+            product, logarithm = 1.0, 0.0
+            for rb in range(rbs):
+                product *= 1 + min(levels[cell] * sinr[rb], _SATURATION)
+                if rb % 64 == 63 or rb == rbs - 1:
+                    product, logarithm = 1.0, logarithm + math.log(product)
+            cqi[cell, ue] = np.searchsorted(thresholds, math.exp(logarithm / rbs) - 1, side="right")

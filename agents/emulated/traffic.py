@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.draws import Purpose, streams, uniform
-from ranloop.agents.emulated.playback import Playback
+from ranloop.agents.emulated.load import Load
 from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.base.arrays import AnyArray, FloatArray, IntArray
 from ranloop.base.compiled import inlined, kernel
@@ -19,18 +20,20 @@ _SOURCE = np.dtype([("clock_bits", "f8"), ("next_due_bits", "f8"), ("next_switch
 
 
 class Arrivals:
-    def __init__(self, setup: EmulatedSetup, backlog_bits: IntArray, totals: AnyArray) -> None:
+    def __init__(self, setup: EmulatedSetup, backlog_bits: IntArray, totals: AnyArray, slot_ns: int) -> None:
         self._traffic = traffic = setup.traffic
         self._backlog_bits, self._totals = backlog_bits, totals
         self.offered_bits = np.zeros(backlog_bits.shape, np.int64)  # [cell, ue], since the start
-        self._load_mbps = Playback(traffic.load_mbps, setup)
+        self.admitted_bits = np.zeros(backlog_bits.shape, np.int64)  # those of them that the queue had room for
+        self.away_bits = np.zeros(backlog_bits.shape, np.int64)  # as in Downlink
+        self._load = Load(setup, slot_ns)
         self._draws = streams(setup.seed, Purpose.TRAFFIC, setup.cells)
         self._sources = np.zeros(len(setup.cells), _SOURCE)
         self._due_bits = np.zeros(backlog_bits.shape)  # infinite while a UE is off
         self._switch_tti = np.full(backlog_bits.shape, math.inf)
         bursty = traffic.pattern == "on_off"
         self._duty = traffic.on_ttis / (traffic.on_ttis + traffic.off_ttis) if bursty else 1.0
-        self._started = False
+        self._started, self._arrive = False, fixed_types(_arrive)
 
     def arrive(self, tti: int) -> None:
         traffic = self._traffic
@@ -41,11 +44,10 @@ class Arrivals:
                 tti, self._due_bits, self._switch_tti, self._draws, gap_bits, regular, self._duty,
                 traffic.on_ttis, traffic.off_ttis,
             )  # fmt: skip
-        self._load_mbps.seek(tti)
-        _arrive(
-            tti, self._sources, self._due_bits, self._switch_tti, self._draws, self._load_mbps.values,
+        self._arrive(
+            tti, self._sources, self._due_bits, self._switch_tti, self._draws, self._load.mbps(tti),
             gap_bits, regular, traffic.on_ttis, traffic.off_ttis, traffic.packet_bits, traffic.buffer_bits,
-            self._backlog_bits, self.offered_bits, self._totals,
+            self._backlog_bits, self.offered_bits, self.admitted_bits, self.away_bits, self._totals,
         )  # fmt: skip
 
 
@@ -72,7 +74,8 @@ def _start(
 def _arrive(
     tti: int, sources: AnyArray, due_bits: FloatArray, switch_tti: FloatArray, draws: AnyArray,
     rates_mbps: FloatArray, gap_bits: float, regular: bool, on_ttis: float, off_ttis: float,
-    packet_bits: int, buffer_bits: int, backlog_bits: IntArray, offered_bits: IntArray, totals: AnyArray,
+    packet_bits: int, buffer_bits: int, backlog_bits: IntArray, offered_bits: IntArray, admitted_bits: IntArray,
+    away_bits: IntArray, totals: AnyArray,
 ) -> None:  # fmt: skip
     cells, ues = due_bits.shape
     for cell in range(cells):
@@ -100,8 +103,9 @@ def _arrive(
                 due_bits[cell, ue] += gap_bits if regular else _exponential(draws, cell, gap_bits)
                 totals[cell].offered_bits += packet_bits
                 offered_bits[cell, ue] += packet_bits
-                if backlog_bits[cell, ue] + packet_bits <= buffer_bits:
+                if backlog_bits[cell, ue] + away_bits[cell, ue] + packet_bits <= buffer_bits:
                     backlog_bits[cell, ue] += packet_bits
+                    admitted_bits[cell, ue] += packet_bits
                 else:
                     totals[cell].dropped_bits += packet_bits
             next_due_bits = min(next_due_bits, due_bits[cell, ue])

@@ -157,7 +157,9 @@ def emulate(keys: Mapping[str, Any]) -> dict[str, float]:
     air = Air(setup, {"uplink": Uplink.lane_width(setup, settings)}, private=True)
     count, ues, period_ttis = len(setup.cells), setup.ues_per_cell, controller.period_ttis
     idle = np.zeros((count, ues), np.int64), np.zeros(count, TOTALS), np.ones(count, np.float32)
-    uplink = Uplink(Cells(setup, populate(setup), air, *idle, idle[0].copy()), settings)
+    uplink = Uplink(
+        Cells(setup, populate(setup), air, *idle, idle[0].copy(), np.zeros((count, setup.rbs), bool)), settings
+    )
 
     round_ttis = ues * period_ttis
     settling_ttis, measured_ttis = _SETTLING_ROUNDS * round_ttis, round_ttis * math.ceil(_MEASURED_TTIS / round_ttis)

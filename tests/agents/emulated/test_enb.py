@@ -113,7 +113,7 @@ def test_results_do_not_depend_on_how_cells_are_spread(setups, agents):
 def test_a_scheduler_that_ignores_its_mask_is_caught(setups):
     radio = open_emulated(setups()[0], lockstep=True)
     radio.apply(1, {"masks": np.zeros((9, 50), bool)})
-    radio._mac.restrict(thirds())
+    radio._mac.restrict(thirds(), np.zeros((9, 50), np.int32))
     for tti in range(100):
         radio.step(tti)
     columns, _ = radio.sample(100)

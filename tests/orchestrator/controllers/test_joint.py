@@ -99,7 +99,7 @@ def test_the_air_holds_each_stations_share_of_the_beams_and_nothing_else_on_thos
 def test_a_ue_hears_the_same_total_power_as_on_ordinary_rbs(loop, interferers):
     setup = loop({"emulated.sites": 3, "emulated.interferers": interferers}).setups[0]
     population = populate(setup)
-    channels = draw_channels(Cells(setup, population, None, None, None, None, None), 2)
+    channels = draw_channels(Cells(setup, population, None, None, None, None, None, None), 2)
     total = (np.abs(channels.amplitude) ** 2).sum(axis=2) + channels.interference.sum(axis=2)
     assert total == pytest.approx(population.signal + population.interference.sum(axis=2), rel=1e-5)
 

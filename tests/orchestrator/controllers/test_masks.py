@@ -75,7 +75,7 @@ def test_under_ffr_the_worst_placed_ues_are_served_in_the_edge_part_alone(tmp_pa
     upper, lower = set(), set()
     for tti in range(500):
         radio.step(tti)
-        grants, counts = radio._mac.grants(tti)
+        grants, counts, _ = radio._mac.grants(tti)
         for grant in grants[0, : counts[0]]:
             (upper if grant["first_rb"] >= 25 else lower).add(int(grant["ue"]))
     population = populate(setup)

@@ -1,0 +1,81 @@
+"""What the emulated cells count: the columns of a sample, and the running totals that controllers observe."""
+
+import numpy as np
+
+from ranloop.agents.emulated.calls import fixed_types
+from ranloop.agents.emulated.feature import Cells
+from ranloop.agents.emulated.load import slice_of_ues
+from ranloop.base.arrays import AnyArray, BoolArray, Float32Array, IntArray
+from ranloop.base.compiled import kernel
+
+_RUNNING = {"total_carried_bytes": "carried_bits", "total_backlog_bytes": "waiting_bits", "total_power_rbs": "used_rbs"}
+
+
+class Figures:
+    def __init__(self, cells: Cells, ues: AnyArray, offered_bits: IntArray, slot_ns: int, steered: bool) -> None:
+        """`steered` cells send below their nominal power."""
+        self._cells, self._ues, self._offered_bits = cells, ues, offered_bits
+        self._audit = fixed_types(_audit)
+        self._slot_us, self._ttis = slot_ns / 1000, 0
+        self._earlier = {field: np.zeros(len(ues), np.int64) for field in _RUNNING.values()}  # in samples before this
+        self._power_rbs = np.zeros(len(ues)) if steered else None
+        self._sampled_bits = np.zeros((2, *offered_bits.shape), np.int64)  # offered and delivered
+        self._slices = np.tile(slice_of_ues(cells.setup).astype(np.int16), (len(ues), 1))
+
+    def count(self, emission: Float32Array, masks: BoolArray, overflow: AnyArray, load: AnyArray) -> None:
+        self._ttis += 1
+        self._audit(emission, masks, overflow, self._cells.claimed, load, self._cells.totals)
+        if self._power_rbs is not None:
+            self._power_rbs += emission.sum(axis=1)
+
+    def observe(self, name: str) -> AnyArray:
+        cells = self._cells
+        if name == "ue_backlog_bytes":
+            return (cells.backlog_bits + 7) >> 3
+        if name == "ue_total_carried_bytes":
+            return cells.delivered_bits >> 3
+        if name == "total_ttis":
+            return np.full(len(self._ues), self._ttis)
+        if name == "total_power_rbs" and self._power_rbs is not None:
+            return self._power_rbs.copy()
+        total: IntArray = self._earlier[_RUNNING[name]] + cells.totals[_RUNNING[name]]
+        return total.astype(float) if name == "total_power_rbs" else total >> 3
+
+    def sample(self, ttis: int) -> tuple[dict[str, AnyArray], AnyArray]:
+        totals, ues = self._cells.totals.copy(), self._ues
+        served = ues["blocks"] > 0
+        ue_sinr_db = ues["sinr_sum_db"] / np.maximum(ues["blocks"], 1).astype(np.float32)
+        columns = {name: totals[name] / ttis for name in ("request_rbs", "mask_rbs", "used_rbs", "overflow_rbs")}
+        columns |= {name: totals[name] for name in ("blocks", "failed_blocks", "mask_violations")}
+        for name in ("offered", "carried", "dropped"):
+            columns[f"{name}_mbps"] = totals[f"{name}_bits"] / (self._slot_us * ttis)
+        columns["backlog_kbit"] = totals["waiting_bits"] / (1000 * ttis)
+        with np.errstate(invalid="ignore"):
+            columns["sinr_db"] = ue_sinr_db.sum(axis=1) / served.sum(axis=1)
+
+        bits = np.stack([self._offered_bits, self._cells.delivered_bits])
+        columns["ue_offered_bits"], columns["ue_carried_bits"] = bits - self._sampled_bits
+        columns["ue_used_rbs"] = ues["used_rbs"][:, : bits.shape[2]].astype(np.int32)
+        if self._cells.setup.traffic.slices:
+            columns["ue_slice"] = self._slices
+        self._sampled_bits = bits
+        for field, earlier in self._earlier.items():
+            earlier += totals[field]
+        self._cells.totals[:] = ues["blocks"] = ues["sinr_sum_db"] = ues["used_rbs"] = 0
+        return columns, ue_sinr_db[served]
+
+
+@kernel
+def _audit(
+    emission: Float32Array, masks: BoolArray, overflow: AnyArray, claimed: BoolArray, load: AnyArray, totals: AnyArray
+) -> None:
+    """Counts from what went on the air and the request that was reported, so it does not take the scheduler's word."""
+    for cell in range(len(masks)):
+        outside, opened = np.int32(0), np.int32(0)
+        for rb in range(masks.shape[1]):
+            outside += np.int32((emission[cell, rb] > 0) & ~(masks[cell, rb] | claimed[cell, rb]))
+        for rb in range(masks.shape[1] if outside else 0):
+            beyond = (emission[cell, rb] > 0) & ~(masks[cell, rb] | claimed[cell, rb])
+            opened += np.int32(beyond & (overflow[cell, rb] > 0) & (overflow[cell, rb] <= load[0, cell]))
+        totals[cell].overflow_rbs += opened
+        totals[cell].mask_violations += outside - opened

@@ -1,0 +1,70 @@
+"""The parts of a plan that concern single UEs and slices: checked, then written where the scheduler reads them."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from ranloop.agents.emulated.mac import NO_MCS_CAP, Mac
+from ranloop.base.arrays import AnyArray
+
+UE_PLANS = frozenset({"ue_weights", "ue_max_mcs", "ue_slice", "slice_shares"})
+_MOST_SLICES = 1000
+
+
+class UePlans:
+    """Emulated UEs never leave, so an entry is for the UE in its place, unless its RNTI was not observed."""
+
+    def __init__(self, mac: Mac, ues: AnyArray, own_ues: int) -> None:
+        self._mac, self._ues, self._shape = mac, ues, (len(ues), own_ues)
+        self.rntis = np.tile(np.arange(1, own_ues + 1), (len(ues), 1))
+        self.in_force: dict[str, AnyArray] = {}
+
+    def check(self, arrays: Mapping[str, AnyArray]) -> None:
+        for name in arrays.keys() & {*UE_PLANS, "ue_rnti"}:
+            array = arrays[name]
+            if name == "slice_shares":
+                if array.ndim != 2 or len(array) != self._shape[0] or array.shape[1] > _MOST_SLICES:
+                    raise ValueError(f"slice_shares are {array.shape}, not a row of shares for each cell")
+            elif array.shape != self._shape:
+                raise ValueError(f"{name} is {array.shape}, not {self._shape}")
+            if array.dtype.kind == "c" or not np.isfinite(array).all():
+                raise ValueError(f"{name} has values that are not finite real numbers")
+            if name in ("ue_weights", "slice_shares") and array.min(initial=0) < 0:
+                raise ValueError(f"{name} has negative values")
+        if ("ue_slice" in arrays) != ("slice_shares" in arrays):
+            raise ValueError("ue_slice and slice_shares go together")
+        if "ue_slice" in arrays and arrays["ue_slice"].max() >= arrays["slice_shares"].shape[1]:
+            raise ValueError("ue_slice names a slice that slice_shares does not have")
+
+    def apply(self, arrays: Mapping[str, AnyArray]) -> None:
+        known = arrays.get("ue_rnti", self.rntis) == self.rntis
+        own, ues = self._shape[1], self._ues
+        if (weights := arrays.get("ue_weights")) is not None:
+            # Relative to each cell's largest, so that any scale fits the scheduler's single precision.
+            weights = weights / np.maximum(weights.max(axis=1, keepdims=True), np.finfo(float).tiny)
+            if own < ues.shape[1] or not known.all():
+                ues["share"] = mean = (weights * known).sum(axis=1, keepdims=True) / known.sum(
+                    axis=1, keepdims=True
+                ).clip(1)
+                weights = np.where(known, weights, mean)
+            ues["share"][:, :own] = weights
+        if (caps := arrays.get("ue_max_mcs")) is not None:
+            ues["max_mcs"][:, :own] = np.where(known & (caps >= 0), np.minimum(caps, NO_MCS_CAP), NO_MCS_CAP)
+        if (slices := arrays.get("ue_slice")) is not None:
+            ues["slice"][:, :own] = np.where(known & (slices >= 0), slices + 1, 0)
+        before = set(self.in_force)
+        self.in_force |= {name: arrays[name] for name in UE_PLANS & arrays.keys()}
+        if slices is not None or before != self.in_force.keys():
+            self._tell_scheduler()
+
+    def release(self, names: Collection[str]) -> None:
+        gone = {*names, "ue_slice", "slice_shares"} if {"ue_slice", "slice_shares"}.intersection(names) else set(names)
+        self.in_force = {name: array for name, array in self.in_force.items() if name not in gone}
+        if "ue_max_mcs" in gone:
+            self._ues["max_mcs"] = NO_MCS_CAP
+        if "ue_slice" in gone:
+            self._ues["slice"] = 0
+        self._tell_scheduler()
+
+    def _tell_scheduler(self) -> None:
+        self._mac.share_out("ue_weights" in self.in_force, self.in_force.get("slice_shares"))
