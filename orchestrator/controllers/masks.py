@@ -26,12 +26,8 @@ class MaskController(Controller):
         config = testbed.config
         self.settings: Scheduler = config.scheduler
         self.period_ttis, self.deadline_s = self.settings.period_ttis, self.settings.deadline
-        self.cells, self.rbs, self.seed = len(testbed.stations), testbed.scheduled_rbs, config.seed
-        self.group_rbs, self._band_rbs = testbed.group_rbs, config.radio.rbs
-
-    def over_the_band(self, masks: BoolArray) -> BoolArray:
-        """RBs that are set aside for joint transmission are in no mask."""
-        return masks if self.rbs == self._band_rbs else np.pad(masks, [(0, 0), (0, self._band_rbs - self.rbs)])
+        self.cells, self.rbs, self.seed = len(testbed.stations), config.radio.rbs, config.seed
+        self.group_rbs = testbed.group_rbs
 
 
 class FixedMasks(MaskController):
@@ -49,7 +45,7 @@ class FirstFit(FixedMasks):
 
     def __init__(self, testbed: Testbed) -> None:
         super().__init__(testbed)
-        self.decision = Decision({"masks": self.over_the_band(np.ones((self.cells, self.rbs), bool))})
+        self.decision = Decision({"masks": np.ones((self.cells, self.rbs), bool)})
 
 
 class Reuse(FixedMasks):
@@ -60,7 +56,7 @@ class Reuse(FixedMasks):
 
         super().__init__(testbed)
         masks = reuse_masks(testbed.interference, self.rbs, self.settings.reuse_factor, group_rbs=self.group_rbs)
-        self.decision = Decision({"masks": self.over_the_band(masks)})
+        self.decision = Decision({"masks": masks})
 
 
 class FractionalReuse(FixedMasks):
@@ -74,7 +70,7 @@ class FractionalReuse(FixedMasks):
         super().__init__(testbed)
         ffr = ffr_masks(testbed.interference, self.rbs, self.settings.reuse_factor, group_rbs=self.group_rbs)
         edge = np.column_stack([ffr.edge.argmax(axis=1), np.full(self.cells, self.settings.edge_ues)])
-        self.decision = Decision({"masks": self.over_the_band(ffr.masks), "edge": edge})
+        self.decision = Decision({"masks": ffr.masks, "edge": edge})
 
 
 class SizedMasks(MaskController):
@@ -104,7 +100,7 @@ class RandomMasks(SizedMasks):
         drawn = earlier_rbs < self.sizes(observation)[:, None]
         masks = drawn.repeat(self.group_rbs, axis=1)[:, : self.rbs]
         moved, self._last = 0 if self._last is None else churn(self._last, masks), masks
-        return Decision({"masks": self.over_the_band(masks)}, {"churn_rbs": moved})
+        return Decision({"masks": masks}, {"churn_rbs": moved})
 
 
 class Coordinated(SizedMasks):
@@ -149,7 +145,7 @@ class Coordinated(SizedMasks):
         # The plan from `prepare` was never in force, so nothing has moved from it.
         moved, self._decided = answer.churn if self._decided else 0, True
         metrics = {"cost": answer.cost, "optimal": answer.optimal, "churn_rbs": moved}
-        return Decision({"masks": self.over_the_band(answer.masks)}, metrics)
+        return Decision({"masks": answer.masks}, metrics)
 
     def close(self) -> None:
         calls.close(self._sampler)

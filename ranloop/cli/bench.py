@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ranloop.orchestrator.bench.row import Row
 
 _FOLDER = Path(__file__).parents[1] / "orchestrator" / "bench"
-BENCHMARKS = sorted({module.name for module in iter_modules([str(_FOLDER)])} - {"cases", "echo", "row"})
+BENCHMARKS = sorted({module.name for module in iter_modules([str(_FOLDER)])} - {"cases", "closed_loop", "echo", "row"})
 _CHECKOUT_CASES = Path("tests/cases")
 
 

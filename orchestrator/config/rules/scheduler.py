@@ -64,7 +64,7 @@ def _masks(config: Config) -> Iterator[Conflict]:
             "lower it, or raise radio.rbs",
         )
     expiry_s = scheduler.period_ttis * config.slot_s + config.control.hold
-    if config.clock == "realtime" and scheduler.deadline is not None and scheduler.deadline > expiry_s:
+    if config.clock != "lockstep" and scheduler.deadline is not None and scheduler.deadline > expiry_s:
         yield (
             "scheduler.deadline control.hold scheduler.period_ttis clock",
             f"scheduler.deadline is {scheduler.deadline:g} s, but an agent opens the whole band after "
