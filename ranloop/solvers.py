@@ -111,6 +111,7 @@ class UavResult:
     rate: float  # the sum of log2(1 + SINR)
     optimal: bool  # proven, for the clusters of least total distance
     repaired: int  # users and UAVs for which the sampler gave no valid choice
+    poorly_matched: float = 0.0  # the share of users that are not with their nearest UAV
     method: str
     solve_ms: float
     sampler: str | None = None  # its label, which says so if it is a stand-in
@@ -118,6 +119,7 @@ class UavResult:
 
 def solve_masks(
     interference: ArrayLike, requests: ArrayLike, *, rbs: int, group_rbs: int = 1,
+    contiguous: bool = False, least_rbs: int = 1,
     method: str | None = None, sampler: object = None, settings: Mapping[str, object] | None = None,
     time_limit_s: float = 60.0, seed: int = 0,
 ) -> MasksResult:  # fmt: skip
@@ -125,6 +127,7 @@ def solve_masks(
 
     `interference` [cell, cell] is linear, and the row disturbs the column. `method` is exact, or qubo if there is a
     `sampler`: a name, which `settings` sets up by keys of `samplers` and `fpga`, or any dimod sampler.
+    With `contiguous`, each mask is one run of at least `least_rbs`, or is empty for a request of 0.
     """
     answer = _solve("masks", **locals())
     answer["masks"] = np.array([list(mask) for mask in answer["masks"]]) == "1"

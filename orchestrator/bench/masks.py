@@ -1,8 +1,9 @@
-"""The mask solvers, on the emulator's hexagonal layouts with 50 RBs."""
+"""The mask solvers, on the emulator's hexagonal layouts: with 50 RBs, and with 106 for contiguous masks."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -13,14 +14,29 @@ from ranloop.hw.radio.layout import hexagonal_layout
 from ranloop.hw.radio.propagation import Propagation
 from ranloop.orchestrator.bench.cases import read_cases
 from ranloop.orchestrator.bench.row import Row, at_least, at_most, timed
+from ranloop.orchestrator.solvers.masks.baselines import greedy_runs
+from ranloop.orchestrator.solvers.masks.contiguous.planner import compile_run_kernels
 from ranloop.orchestrator.solvers.masks.json_io import MaskLine
 from ranloop.orchestrator.solvers.masks.methods import compile_kernels
 from ranloop.orchestrator.solvers.masks.network import MaskPlanner
-from ranloop.orchestrator.solvers.masks.problem import MaskAnswer, MaskProblem
-from ranloop.orchestrator.solvers.masks.single import solve_masks
+from ranloop.orchestrator.solvers.masks.problem import MaskAnswer, MaskProblem, overlap_cost
+from ranloop.orchestrator.solvers.masks.single import pattern_bound, solve_masks
 
-_RBS = 50
-_FEWEST_RBS, _MOST_RBS, _STEP_RBS = 10, 35, 3
+_RBS, _NR_RBS = 50, 106
+_LEAST_RBS = 5  # of a run, as OAI's NR scheduler needs
+
+
+class _Load(NamedTuple):
+    """The range of the requests, and their largest step in a period."""
+
+    fewest_rbs: int
+    most_rbs: int
+    step_rbs: int
+
+
+_LTE_LOAD = _Load(10, 35, 3)
+# The same shares of the band as in LTE; and short runs, which leave more ways to place them.
+_NR_LOADS = (_Load(21, 74, 6), _Load(5, 40, 3))
 
 
 class _Expected(msgspec.Struct):
@@ -33,11 +49,14 @@ class _Case(MaskLine, kw_only=True):
 
 def run(cases: Path | None) -> Iterator[Row]:
     compile_kernels()
+    compile_run_kernels()
     yield from _known_optima(cases)
     yield from _against_the_paper()
     yield from _one_cluster()
     yield from _large_cluster()
     yield from _network()
+    yield from _exact_runs()
+    yield from _live_runs()
 
 
 @cache
@@ -45,12 +64,12 @@ def _hexagons(cells: int) -> FloatArray:
     return interference_matrix(Propagation(hexagonal_layout(cells // 3), _RBS))
 
 
-def _periods(cells: int, count: int, seed: int = 0) -> list[IntArray]:
+def _periods(cells: int, count: int, seed: int = 0, load: _Load = _LTE_LOAD) -> list[IntArray]:
     """Requests that each take a random walk."""
     rng = np.random.default_rng(seed)
-    periods = [rng.integers(_FEWEST_RBS, _MOST_RBS + 1, cells)]
-    for steps in rng.integers(-_STEP_RBS, _STEP_RBS + 1, (count - 1, cells)):
-        periods.append(np.clip(periods[-1] + steps, _FEWEST_RBS, _MOST_RBS))
+    periods = [rng.integers(load.fewest_rbs, load.most_rbs + 1, cells)]
+    for steps in rng.integers(-load.step_rbs, load.step_rbs + 1, (count - 1, cells)):
+        periods.append(np.clip(periods[-1] + steps, load.fewest_rbs, load.most_rbs))
     return periods
 
 
@@ -136,3 +155,40 @@ def _network() -> Iterator[Row]:
         )
         what = f"live, 399 cells in clusters of {cluster_cells}: two threads"
         yield Row(what, two_ms, "ms", baseline="one thread", baseline_ratio=one_ms / two_ms)
+
+
+_solve_runs = partial(solve_masks, contiguous=True, least_rbs=_LEAST_RBS)
+
+
+def _exact_runs() -> Iterator[Row]:
+    """Seven cells of the layout, and seven that all disturb each other, which leaves a search less to prune."""
+    rng = np.random.default_rng(0)
+    problems = [
+        MaskProblem(matrix, _periods(7, 1, seed, load)[0], _NR_RBS)
+        for seed in range(10)
+        for load in _NR_LOADS
+        for matrix in (_hexagons(21)[:7, :7], rng.random((7, 7)) * (1 - np.eye(7)))
+    ]
+    results = [timed(_solve_runs, problem) for problem in problems]
+    proven = sum(answer.optimal for answer, _ in results)
+    yield at_least("contiguous exact, 7 cells: proven", proven, len(problems), "cases")
+    yield at_most("contiguous exact, 7 cells: slowest", max(ms for _, ms in results), 100, "ms")
+
+
+def _live_runs() -> Iterator[Row]:
+    for load in _NR_LOADS:
+        what = f"contiguous live, 21 cells, runs of {load.fewest_rbs}-{load.most_rbs}"
+        periods = _periods(21, 201, 1, load)
+        planner = MaskPlanner(_hexagons(21), _NR_RBS, contiguous=True, least_rbs=_LEAST_RBS)
+        answers, times_ms = zip(*[timed(planner.plan, requests) for requests in periods], strict=True)
+        yield at_most(f"{what}: median warm", float(np.median(times_ms[1:])), 2, "ms")
+        moved = sum(answer.churn for answer in answers[1:]) / np.sum(periods[1:])
+        yield Row(f"{what}: RBs moved a period", 100 * float(moved), "%")
+
+        problems = [MaskProblem(_hexagons(21), requests, _NR_RBS) for requests in periods[20::20]]
+        cost = sum(answer.cost for answer in answers[20::20])
+        greedy = sum(overlap_cost(problem.interference, greedy_runs(problem)) for problem in problems)
+        gap = 100 * (cost / sum(map(pattern_bound, problems)) - 1)
+        yield Row(f"{what}: above the bound", gap, "%", baseline="greedy's cost", baseline_ratio=greedy / cost)
+        searched = sum(_solve_runs(problem).cost for problem in problems)
+        yield Row(f"{what}: above a long search", 100 * (cost / searched - 1), "%")

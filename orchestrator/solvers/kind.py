@@ -29,3 +29,5 @@ class Kind(Generic[Line]):
     sampler_methods: Sequence[str] = ()  # those that take a sampler; naming one chooses the first
     # Readies the sampler for a line's size before the clock starts: a QPU's embedding takes seconds to find.
     prepare_sampler: Callable[[SolveOptions, Line], None] = lambda options, line: None
+    # Compiles what only some lines need, also before the clock starts.
+    compile: Callable[[SolveOptions, Line], None] = lambda options, line: None

@@ -67,6 +67,7 @@ class Solving:
 
     def answer(self, problem: Any) -> Answer:
         solve = self.start()
+        self._kind.compile(self._options, problem)
         if self._sampler is not None:
             self._kind.prepare_sampler(self._options, problem)
         started_s = perf_counter()

@@ -10,15 +10,26 @@ from ranloop.base.arrays import BoolArray
 from ranloop.base.errors import InputError
 from ranloop.hw.annealers import calls
 from ranloop.orchestrator.solvers.kind import Kind, SolveOptions
-from ranloop.orchestrator.solvers.masks.baselines import first_fit, greedy, random_placement
+from ranloop.orchestrator.solvers.masks.baselines import first_fit, greedy, greedy_runs, random_placement, random_runs
+from ranloop.orchestrator.solvers.masks.contiguous.planner import RUN_METHODS, compile_run_kernels
 from ranloop.orchestrator.solvers.masks.methods import METHODS, compile_kernels, find_method
-from ranloop.orchestrator.solvers.masks.problem import MaskAnswer, MaskProblem, overlap_cost
+from ranloop.orchestrator.solvers.masks.problem import (
+    MaskAnswer,
+    MaskProblem,
+    check_least_rbs,
+    overlap_cost,
+    raised_to_least,
+)
 from ranloop.orchestrator.solvers.masks.single import solve_masks
 
 _BASELINES: dict[str, Callable[[MaskProblem, np.random.Generator], BoolArray]] = {
     "greedy": lambda problem, _: greedy(problem),
     "first_fit": lambda problem, _: first_fit(problem),
     "random": random_placement,
+}
+_RUN_BASELINES = _BASELINES | {
+    "greedy": lambda problem, _: greedy_runs(problem),
+    "random": lambda problem, rng: random_runs(problem.requests, problem.rbs, rng),
 }
 
 
@@ -27,6 +38,8 @@ class MaskLine(msgspec.Struct):
     interference: list[list[float]]
     requests: list[float]  # whole numbers, which some tools write as 5.0
     group_rbs: int = 1
+    contiguous: bool = False
+    least_rbs: int = 1
 
     def problem(self) -> MaskProblem:
         for index, row in enumerate(self.interference):
@@ -37,7 +50,9 @@ class MaskLine(msgspec.Struct):
                 )
         # Checked as they are written, because a cast would hide a fraction or a NaN.
         written = MaskProblem(np.array(self.interference), np.array(self.requests), self.rbs)
-        return MaskProblem(written.interference, written.requests.astype(np.int64), self.rbs)
+        check_least_rbs(self.least_rbs, self.rbs, contiguous=self.contiguous)
+        requests = raised_to_least(written.requests.astype(np.int64), self.least_rbs)
+        return MaskProblem(written.interference, requests, self.rbs)
 
 
 def _start(options: SolveOptions) -> Callable[[MaskLine], dict[str, Any]]:
@@ -57,11 +72,12 @@ def _start(options: SolveOptions) -> Callable[[MaskLine], dict[str, Any]]:
                 options.method,
                 time_limit_s=options.time_limit_s,
                 group_rbs=line.group_rbs,
+                contiguous=line.contiguous,
                 sampler=options.sampler,
                 seed=options.seed,
             )
         elif line.group_rbs == 1:
-            masks = _BASELINES[options.method](problem, rng)
+            masks = (_RUN_BASELINES if line.contiguous else _BASELINES)[options.method](problem, rng)
             cost = overlap_cost(problem.interference, masks)
             answer = MaskAnswer(masks, cost, 0.0, cost == 0)
         else:
@@ -78,10 +94,23 @@ def _start(options: SolveOptions) -> Callable[[MaskLine], dict[str, Any]]:
     return solve
 
 
+def _compile(options: SolveOptions, line: MaskLine) -> None:
+    if line.contiguous and options.method in RUN_METHODS:
+        compile_run_kernels()
+
+
 def _prepare_sampler(options: SolveOptions, line: MaskLine) -> None:
     cells = len(line.problem().requests)
     find_method(options.method, cells)  # too many cells are refused before they are embedded
-    calls.prepare(options.sampler, cells)
+    if not line.contiguous:
+        calls.prepare(options.sampler, cells)
 
 
-KIND = Kind(MaskLine, (*METHODS, *_BASELINES), _start, sampler_methods=("qubo",), prepare_sampler=_prepare_sampler)
+KIND = Kind(
+    MaskLine,
+    (*METHODS, *_BASELINES),
+    _start,
+    sampler_methods=("qubo",),
+    prepare_sampler=_prepare_sampler,
+    compile=_compile,
+)

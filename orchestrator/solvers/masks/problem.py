@@ -62,6 +62,18 @@ def check_network(interference: FloatArray, rbs: int) -> None:
         raise InputError("interference is so large that the cost would overflow; scale it down")
 
 
+def raised_to_least(requests: IntArray, least_rbs: int) -> IntArray:
+    """A cell that asks for nothing still gets nothing."""
+    return np.where(requests > 0, np.maximum(requests, least_rbs), 0)
+
+
+def check_least_rbs(least_rbs: int, rbs: int, *, contiguous: bool = True) -> None:
+    if not 1 <= least_rbs <= rbs:
+        raise InputError(f"least_rbs is {least_rbs}; give a run of 1 to {rbs} RBs, which is the band")
+    if least_rbs > 1 and not contiguous:
+        raise InputError("least_rbs is the least length of a contiguous mask; set contiguous too, or leave it out")
+
+
 def check_requests(requests: IntArray, cells: int) -> None:
     if requests.shape != (cells,):
         raise InputError(f"there are {requests.size} requests for {cells} cells; give one per cell")
