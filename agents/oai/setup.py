@@ -27,6 +27,7 @@ class OaiSetup(Struct, frozen=True, tag_field="kind", tag="oai"):
     start_timeout_s: float
     launch: OaiLaunch | None = None  # None attaches to an eNB that the user starts
     keep: bool = False
+    traffic_log: str | None = None  # where the lab writes what its UEs were offered and received
 
 
 def oai_capabilities(rbs: int) -> Capabilities:
