@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ranloop.agents.protocol.arrays import pack
+from ranloop.agents.protocol.vocabulary import has_ue_axis
 from ranloop.agents.radio import Radio, Tti
 from ranloop.base.arrays import AnyArray, BoolArray
 
@@ -41,6 +42,8 @@ class _Check:
         for name in can.observes:
             observed = radio.observe(name)
             _require(observed.shape[:1] == (can.cells,), f"observe({name!r}) must have one row for each cell")
+            ues_fit = observed.shape[1:2] == (can.ues,) or not has_ue_axis(name)
+            _require(ues_fit, f"observe({name!r}) must have capabilities.ues columns")
             pack(observed)
 
         allowed_rbs = max(1, self._rbs // 2 // can.group_rbs) * can.group_rbs
@@ -99,7 +102,13 @@ class _Check:
         self._sampled_tti = self._tti
         _require("mask_violations" in columns, "sample must count `mask_violations`")
         for name, column in columns.items():
-            _require(np.shape(column) == (self._can.cells,), f"sample's {name!r} must be one number for each cell")
+            shape, cells = np.shape(column), self._can.cells
+            if name == "packet_delays":
+                _require(shape[1:] == (3,), "sample's 'packet_delays' must be rows of a cell, a delay and a count")
+            elif has_ue_axis(name) and "." not in name:
+                _require(len(shape) == 2 and shape[0] == cells, f"sample's {name!r} must be [cell, ue]")
+            else:
+                _require(shape == (cells,), f"sample's {name!r} must be one number for each cell")
             _require(not np.isinf(column).any(), f"sample's {name!r} must be finite, or NaN if it is not known")
         _require(np.ndim(ue_sinr_db) == 1, "sample's SINRs must be one flat array, which may be empty")
         return columns

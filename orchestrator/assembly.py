@@ -1,5 +1,6 @@
 """Puts a testbed's parts together: the radios' shared medium, the agents, their links and the control loops."""
 
+import pickle
 import sys
 import time
 from collections.abc import Mapping
@@ -16,6 +17,7 @@ from ranloop.orchestrator.control.interrupts import Interrupts
 from ranloop.orchestrator.control.link import Link
 from ranloop.orchestrator.control.loop import ControlLoop, describe_loop
 from ranloop.orchestrator.controllers.catalog import enabled_controllers
+from ranloop.orchestrator.controllers.user import Given
 from ranloop.orchestrator.launch.cores import Cores
 from ranloop.orchestrator.launch.inventory import Inventory
 from ranloop.orchestrator.launch.meters import meter_setups
@@ -35,7 +37,7 @@ class Assembly:
 
     def __init__(
         self, config: Config, run: str, invite: bool, earlier: Resumption | None = None,
-        classes: Mapping[str, type] | None = None,
+        classes: Mapping[str, Given] | None = None,
     ) -> None:  # fmt: skip
         """`invite` prints the command for each agent that the user is to start."""
         if config.influx:
@@ -52,6 +54,9 @@ class Assembly:
             describe_loop(each, self.testbed.slot_ns, config.control.plan_delay_ttis) for each in self._controllers
         )
         workers = [each.name for each in self._controllers if not each.inline]
+        for controller in self._controllers:
+            if not controller.inline:
+                pickle.dumps(controller)  # a user's that cannot be sent to its worker says so before anything starts
         self.cores = Cores(config.control.cores, workers, self.inventory.specs)
 
     def start(
@@ -104,10 +109,12 @@ class Assembly:
                     config.ttis,
                     lockstep,
                     config.slot_ns,
+                    self.testbed.stations,
                 )
             )
             if self.earlier:
                 loops[-1].closed = self.earlier.periods.get(controller.name, -1)
+                loops[-1].counts.update(earlier.get(f"counts {controller.name}", {}))
         stack.enter_context(self.cores.pinning_orchestrator())
         return EventLoop(config, self.run, router, registry, loops, journal, interrupts, supervise)
 

@@ -15,10 +15,11 @@ import cloudpickle
 from ranloop.base.errors import InputError, RunError
 from ranloop.orchestrator.child import Channel, Child, parent_channel
 from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.controllers.user import Given
 
 
 class Detached:
-    def __init__(self, config: Config, folder: Path, classes: Mapping[str, type], show_progress: bool) -> None:
+    def __init__(self, config: Config, folder: Path, classes: Mapping[str, Given], show_progress: bool) -> None:
         order = config, folder, _pickled(classes), show_progress
         self._error: Exception | None = None
         self._child = Child(__name__)
@@ -44,10 +45,10 @@ class Detached:
             raise self._error or RunError(f"the orchestrator's process ended with code {code}")
 
 
-def _pickled(classes: Mapping[str, type]) -> bytes:
+def _pickled(classes: Mapping[str, Given]) -> bytes:
     with ExitStack() as stack:
         # pytest can import a test's module from a place where no other process would look.
-        for module in filter(None, {sys.modules.get(kind.__module__) for kind in classes.values()}):
+        for module in filter(None, {sys.modules.get(given.__module__) for given in classes.values()}):
             found = PathFinder.find_spec(module.__name__) if "." not in module.__name__ else None
             if found is None or found.origin != getattr(module, "__file__", None):
                 cloudpickle.register_pickle_by_value(module)

@@ -15,6 +15,7 @@ from ranloop.orchestrator.config.sampler_settings import keep_ledger_in
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.control.event_loop import EventLoop
 from ranloop.orchestrator.control.interrupts import Interrupts
+from ranloop.orchestrator.controllers.user import Given
 from ranloop.orchestrator.telemetry.folder import check_free, create_run_folder, new_run_name, write_summary
 from ranloop.orchestrator.telemetry.journal import Journal
 from ranloop.orchestrator.telemetry.records import RecorderConfig
@@ -25,7 +26,7 @@ from ranloop.orchestrator.transport.router import Router
 
 def run_testbed(
     config: Config, out: Path | None = None, show_progress: bool = False, invite: bool = True,
-    classes: Mapping[str, type] | None = None,
+    classes: Mapping[str, Given] | None = None,
 ) -> tuple[Path, Summary]:  # fmt: skip
     """The run folder and its summary. A run that fails after its first TTI says so in the summary's `status`."""
     name = new_run_name()
@@ -84,6 +85,7 @@ def _record(assembly: Assembly, folder: Path, router: Router, unix_offset_ns: in
                 _run_to_the_end(
                     event_loop, journal, interrupts, assembly.earlier.epoch_ns if assembly.earlier else None
                 )
+                event_loop.save_controllers(folder)
         except (InputError, RunError) as error:
             journal.facts({"status": "failed", "error": str(error)})
             raise

@@ -9,11 +9,13 @@ import numpy as np
 from ranloop.agents.drivers import open_radio
 from ranloop.agents.protocol.codec import as_map
 from ranloop.agents.protocol.messages import Setup
+from ranloop.agents.protocol.vocabulary import radio_observations
 from ranloop.agents.radio import Radio
 from ranloop.base.arrays import AnyArray
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.controllers.catalog import enabled_controllers
-from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation
+from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation, addressed
+from ranloop.orchestrator.controllers.period_figures import PeriodFigures
 from ranloop.orchestrator.radios.group import Placement
 from ranloop.orchestrator.testbed import Testbed
 
@@ -28,6 +30,10 @@ class Simulation:
         self.radios = self._open_radios()
         self._loads: list[list[bytes]] = [[] for _ in self.radios]
         self._longest_ttis = max(each.period_ttis for each in self.controllers.values())
+        self._figures = {
+            name: PeriodFigures(each.observes, each.period_ttis, testbed.config.slot_s, testbed.stations)
+            for name, each in self.controllers.items()
+        }
         self._sampled_tti = self._ticket = 0
         for controller in self.controllers.values():
             controller.prepare()
@@ -44,9 +50,9 @@ class Simulation:
                     loads.append(done.load)
             self.tti = stop
             due = [each for each in self.controllers.values() if decide and stop % each.period_ttis == 0]
-            self.decisions |= {each.name: each.decide(self._observation(each)) for each in due}
-            for each in due:
-                self.apply(self.decisions[each.name].arrays)
+            for each, observation in [(each, self._observation(each)) for each in due]:
+                self.decisions[each.name] = each.decide(observation)
+                self.apply(addressed(self.decisions[each.name].arrays, observation))
             for loads in self._loads:
                 del loads[: -self._longest_ttis]
 
@@ -90,5 +96,6 @@ class Simulation:
     def _observation(self, controller: Controller) -> Observation:
         ttis, rbs = controller.period_ttis, self.testbed.config.radio.rbs
         windows = [np.frombuffer(b"".join(loads[-ttis:]), "<u2").reshape(ttis, 2, -1) for loads in self._loads]
-        arrays = {name: self.observe(name) for name in controller.observes}
+        arrays = {name: self.observe(name) for name in radio_observations(controller.observes, controller.plans)}
+        self._figures[controller.name].add_to(arrays)
         return Observation(self.tti // ttis - 1, self.tti, rbs, windows, arrays, math.inf)

@@ -4,37 +4,51 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
 
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.config.loader import load_config
 from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.controllers.interface import Controller
+from ranloop.orchestrator.controllers.user import Given
 
 
 def configure(
     path: str | os.PathLike[str] | None, settings: Mapping[str, object] | None
-) -> tuple[Config, dict[str, type]]:
-    """Also the classes among the settings, by the names that stand for them in the config."""
-    classes: dict[str, type] = {}
-
-    def plain(value: object) -> object:
-        if isinstance(value, type):
-            name = re.sub(r"[^\w.]", "_", value.__module__) + ":" + re.sub(r"\W", "_", value.__name__)
-            if classes.setdefault(name, value) is not value:
-                raise InputError(f"settings: two classes are called {name}; rename one")
-            return name
-        if isinstance(value, os.PathLike):
-            return os.fspath(value)
-        if hasattr(value, "tolist"):
-            return value.tolist()
-        raise InputError(f"settings: a {type(value).__name__} cannot stand in a config; give plain values, or a class")
-
+) -> tuple[Config, dict[str, Given]]:
+    """Also the classes and controllers among the settings, by the names that stand for them in the config."""
     if isinstance(path, Mapping):
         raise InputError("config is the path of a file; give keys and values as settings={...}")
-    overrides = [
-        f"{key}={json.dumps(value, default=plain, ensure_ascii=False)}" for key, value in (settings or {}).items()
-    ]
+    classes: dict[str, Given] = {}
+    overrides = as_overrides(settings or {}, classes)
     try:
         return load_config(None if path is None else Path(path), overrides), classes
     except InputError as error:
         raise InputError(re.sub(r"(?m)^--set ", "settings: ", str(error))) from None
+
+
+def as_overrides(settings: Mapping[str, object], classes: dict[str, Given]) -> list[str]:
+    """As KEY=VALUE. Each class and controller among them is added to `classes`."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, type | Controller):
+            return _name(value, classes)
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        raise InputError(
+            f"settings: a {type(value).__name__} cannot stand in a config; give plain values, a class or a Controller"
+        )
+
+    return [f"{key}={json.dumps(value, default=plain, ensure_ascii=False)}" for key, value in settings.items()]
+
+
+def _name(given: Given, classes: dict[str, Given]) -> str:
+    kind = given if isinstance(given, type) else type(given)
+    name = re.sub(r"[^\w.]", "_", kind.__module__) + ":" + re.sub(r"\W", "_", kind.__name__)
+    if given is kind and isinstance(other := classes.get(name, kind), type) and other is not kind:
+        raise InputError(f"settings: two classes are called {name}; rename one")
+    names = (name if number == 1 else f"{name}_{number}" for number in count(1))
+    return next(each for each in names if classes.setdefault(each, given) is given)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from ranloop.agents.protocol.codec import encode
 from ranloop.agents.protocol.messages import VERSION, Goodbye, Heartbeat, Hello, Ready, Refusal, Rejoin
 from ranloop.agents.protocol.sockets import DEAD_CONNECTION_NS, HEARTBEAT_NS
-from ranloop.agents.protocol.vocabulary import OPTIONAL_PLANS
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.control.link import Link
+from ranloop.orchestrator.controllers.catalog import check_offered
 from ranloop.orchestrator.controllers.interface import Controller
 from ranloop.orchestrator.telemetry.journal import Journal
 from ranloop.orchestrator.transport.router import Router, Sent
@@ -86,14 +86,7 @@ class AgentRegistry:
             if key not in ready.features:
                 raise InputError(f"{name} is too old for {key}, and would ignore it; install this release on its host")
         for controller in controllers:
-            missing = sorted(
-                {*controller.observes} - {*can.observes} | {*controller.plans} - {*can.obeys} - OPTIONAL_PLANS
-            )
-            if missing:
-                raise InputError(
-                    f"{controller.name} needs {', '.join(missing)}, which {name} ({can.radio}) does not offer; "
-                    f"turn {controller.name} off, or leave {name} out"
-                )
+            check_offered(controller, name, can)
         if link.capabilities is None:
             self._journal.event("agent_ready", name, f"{can.cells} {can.radio} cells")
         link.capabilities, link.features = can, ready.features

@@ -2,13 +2,17 @@
 
 import reprlib
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from time import monotonic_ns
 from typing import NamedTuple, get_args
 
-from ranloop.agents.protocol.arrays import DataType, WireArray, pack
+from ranloop.agents.protocol.arrays import DataType, WireArray, pack, unpack
+from ranloop.agents.protocol.messages import Capabilities
+from ranloop.agents.protocol.vocabulary import OPTIONAL_PLANS, has_ue_axis
+from ranloop.base.arrays import AnyArray
 from ranloop.base.errors import ControllerError
-from ranloop.orchestrator.controllers.interface import Decision, Observation
+from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation, TrimmedDecision, addressed
 
 _DATA_TYPES = frozenset(get_args(DataType))
 
@@ -21,6 +25,11 @@ class Attempt(NamedTuple):
     error: str | None
     started_ns: int
     ended_ns: int
+    trimmed: Sequence[str] = ()  # what was done to each mask that its radio could not obey
+
+
+class Saved(NamedTuple):
+    error: str | None
 
 
 def attempt(decide: Callable[[Observation], Decision], observation: Observation) -> Attempt:
@@ -29,9 +38,30 @@ def attempt(decide: Callable[[Observation], Decision], observation: Observation)
         decision = decide(observation)
         ended_ns = monotonic_ns()
         metrics = _numbers(decision.metrics) if decision.metrics else {}
-        return Attempt(_cut(decision, observation), metrics, None, started_ns, ended_ns)
+        trimmed = decision.trimmed if isinstance(decision, TrimmedDecision) else ()
+        return Attempt(
+            _cut(addressed(decision.arrays, observation), observation), metrics, None, started_ns, ended_ns, trimmed
+        )
     except Exception as error:
         return Attempt([], {}, describe(error), started_ns, monotonic_ns())
+
+
+def save(controller: Controller, folder: Path) -> Saved:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        controller.save(folder)
+    except Exception as error:
+        return Saved(describe(error))
+    return Saved(None)
+
+
+def fitted(share: dict[str, WireArray], can: Capabilities) -> dict[str, WireArray]:
+    """An agent's part of a plan, without the optional arrays that its radio lacks, and with UE axes of its length."""
+    return {
+        name: pack(unpack(array)[:, : can.ues]) if has_ue_axis(name) and array.shape[1] > can.ues > 0 else array
+        for name, array in share.items()
+        if name in can.obeys or name not in OPTIONAL_PLANS
+    }
 
 
 def describe(error: Exception) -> str:
@@ -52,16 +82,16 @@ def _numbers(metrics: Mapping[str, float]) -> dict[str, float]:
     return numbers
 
 
-def _cut(decision: Decision, observation: Observation) -> list[dict[str, WireArray]]:
+def _cut(arrays: Mapping[str, AnyArray], observation: Observation) -> list[dict[str, WireArray]]:
     shares: list[dict[str, WireArray]] = []
     first = 0
     for window in observation.windows:
         end, share = first + window.shape[2], {}
-        for name, array in decision.arrays.items():
+        for name, array in arrays.items():
             share[name] = pack(array[first:end])
         shares.append(share)
         first = end
-    for name, array in decision.arrays.items():
+    for name, array in arrays.items():
         if len(array) != first:
             raise ValueError(f"the plan's {name} has {len(array)} rows for {first} cells")
         if shares[0][name].dtype not in _DATA_TYPES:

@@ -1,16 +1,20 @@
 """Where a controller runs: in a worker process, or in the orchestrator itself."""
 
 import pickle
+import select
 import sys
+from collections.abc import Callable
+from pathlib import Path
 from time import monotonic_ns
 
 from ranloop.base.errors import InputError, RunError
 from ranloop.orchestrator.child import Child
-from ranloop.orchestrator.control.attempt import Attempt, attempt
+from ranloop.orchestrator.control.attempt import Attempt, Saved, attempt, save
 from ranloop.orchestrator.controllers.interface import Controller, Observation
 from ranloop.orchestrator.telemetry.journal import Journal
 
 _RESTART_PAUSE_NS = 1_000_000_000
+_SAVE_TIMEOUT_NS = 300 * 10**9
 
 
 class InlineDecider:
@@ -22,7 +26,7 @@ class InlineDecider:
     def __init__(self, controller: Controller, journal: Journal) -> None:
         controller.prepare()
         journal.facts({f"labels {controller.name}": dict(controller.labels)})
-        self._decide, self.close = controller.decide, controller.close
+        self._controller, self._decide, self.close = controller, controller.decide, controller.close
 
     def submit(self, observation: Observation) -> Attempt | None:
         return attempt(self._decide, observation)
@@ -32,6 +36,9 @@ class InlineDecider:
 
     def supervise(self, now_ns: int, overdue_ns: int) -> Attempt | None:
         return None
+
+    def save(self, folder: Path, abandoned: Callable[[], bool]) -> Saved:
+        return save(self._controller, folder)
 
 
 class WorkerDecider:
@@ -81,6 +88,21 @@ class WorkerDecider:
         elif self._submitted_ns and now_ns - self._submitted_ns > overdue_ns + self._hang_timeout_ns:
             return self._give_up("it hung")
         return None
+
+    def save(self, folder: Path, abandoned: Callable[[], bool]) -> Saved:
+        """Waits until it is done, after any decision that is still under way. The worker takes no more work."""
+        channel, limit_ns = self._child.channel, monotonic_ns() + _SAVE_TIMEOUT_NS
+        channel.send(folder)
+        while not channel.closed:
+            if abandoned() or monotonic_ns() > limit_ns:
+                return Saved("it did not finish")
+            select.select([channel.descriptor], (), (), 0.1)
+            channel.flush()
+            for message in channel.receive():
+                if isinstance(message, Saved):
+                    self.idle = True
+                    return message
+        return Saved("its process died")
 
     def close(self) -> None:
         # An idle one gets a moment to close its own connections.

@@ -1,6 +1,7 @@
 """The orchestrator's one thread: it waits on the socket, the workers and the clock, and gives each its turn."""
 
 from collections.abc import Callable
+from pathlib import Path
 from time import monotonic_ns
 
 from ranloop.agents.protocol.codec import encode
@@ -101,6 +102,10 @@ class EventLoop:
         while any(link.live for link in self._links) and monotonic_ns() < limit_ns and self._interrupts.count < 2:
             self._turn()
         self._count()
+
+    def save_controllers(self, run_folder: Path) -> None:
+        for loop in self._loops:
+            loop.save(run_folder, lambda: self._interrupts.count >= 2)
 
     def _turn(self) -> None:
         # A beat waits for the quiet just after a report, where it holds up neither that plan nor the next.

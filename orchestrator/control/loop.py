@@ -1,20 +1,25 @@
 """The period loop of one controller. Every report that closes a period gets a plan, if only an empty one."""
 
 import math
-from collections import deque
+import re
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from time import monotonic_ns
 
 from ranloop.agents.protocol.arrays import WireArray
 from ranloop.agents.protocol.codec import encode
 from ranloop.agents.protocol.messages import Loop, Plan, Report
 from ranloop.agents.protocol.sockets import NEVER_NS
-from ranloop.agents.protocol.vocabulary import OPTIONAL_PLANS
+from ranloop.agents.protocol.vocabulary import OPTIONAL_PLANS, has_ue_axis, radio_observations
+from ranloop.hw.radio.layout import Station
 from ranloop.orchestrator.control.agent_registry import AgentRegistry
-from ranloop.orchestrator.control.attempt import Attempt, attempt
+from ranloop.orchestrator.control.attempt import Attempt, attempt, fitted
 from ranloop.orchestrator.control.deciders import Decider
 from ranloop.orchestrator.control.link import Link
 from ranloop.orchestrator.control.window import Entry, Period, Ring, gather, take, windows
-from ranloop.orchestrator.controllers.interface import Controller, Observation
+from ranloop.orchestrator.controllers.interface import Controller, Observation, defines
+from ranloop.orchestrator.controllers.period_figures import PeriodFigures
 from ranloop.orchestrator.telemetry.journal import Journal
 from ranloop.orchestrator.telemetry.records import Decided, Dispatched
 
@@ -26,7 +31,8 @@ _GATHERING_SHARE, _DECIDING_SHARE = 0.4, 0.85
 
 def describe_loop(controller: Controller, slot_ns: int, delay_ttis: int = 0) -> Loop:
     deadline_ns = round(controller.deadline_s * 1e9) if controller.deadline_s else controller.period_ttis * slot_ns
-    return Loop(controller.name, controller.period_ttis, deadline_ns, controller.observes, delay_ttis)
+    observes = radio_observations(controller.observes, controller.plans)
+    return Loop(controller.name, controller.period_ttis, deadline_ns, observes, delay_ttis)
 
 
 class ControlLoop:
@@ -37,12 +43,13 @@ class ControlLoop:
 
     def __init__(
         self, index: int, controller: Controller, decider: Decider, registry: AgentRegistry, journal: Journal,
-        rbs: int, end_tti: int, lockstep: bool, slot_ns: int,
+        rbs: int, end_tti: int, lockstep: bool, slot_ns: int, stations: Sequence[Station] = (),
     ) -> None:  # fmt: skip
         self.controller, self.decider = controller, decider
         self.end_tti = end_tti
         self.radios_stop = False  # those with their own clock end at `end_tti` too
         self.due_ns = NEVER_NS  # when `poll` next has something to do
+        self.counts: Counter[str] = Counter()  # of what went wrong with its answers
         self.closed = -1  # the newest period that takes no more reports
         self._index, self._registry, self._journal, self._rbs = index, registry, journal, rbs
         self._period_ttis = controller.period_ttis
@@ -58,8 +65,10 @@ class ControlLoop:
         self._deciding: Period | None = None
         self._answer: tuple[int, Attempt] | None = None  # the newest, for an agent that closes its period late
         self._masks: list[WireArray] | None = None
-        self._last_error = ""
-        self._optional = OPTIONAL_PLANS.intersection(controller.plans)
+        self._last_errors: dict[str, str] = {}  # by kind of event
+        self._observed = radio_observations(controller.observes, controller.plans)
+        self._figures = PeriodFigures(controller.observes, self._period_ttis, slot_ns / 1e9, stations)
+        self._needs_fitting = any(name in OPTIONAL_PLANS or has_ue_axis(name) for name in controller.plans)
 
     @property
     def settled(self) -> bool:
@@ -140,6 +149,12 @@ class ControlLoop:
             self._conclude(answer)
         self.poll(now_ns)
 
+    def save(self, run_folder: Path, abandoned: Callable[[], bool]) -> None:
+        """Lets the controller keep what it has learned, once the run is over."""
+        folder = run_folder.absolute() / "controllers" / re.sub(r"[^\w-]", "_", self.controller.name)
+        if defines(self.controller, "save") and (error := self.decider.save(folder, abandoned).error):
+            self._tell("save_error", error)
+
     def _timer_ns(self) -> int:
         end_tti = (self.closed + 2) * self._period_ttis
         return (
@@ -168,19 +183,18 @@ class ControlLoop:
 
     def _observe(self, period: Period) -> Observation:
         links = self._registry.links
-        arrays = {}
-        for name in self.controller.observes:
-            if (whole := gather(period, links, name)) is not None:
-                arrays[name] = whole
+        if period.arrays is None:
+            gathered = ((name, gather(period, links, name)) for name in self._observed)
+            period.arrays = {name: whole for name, whole in gathered if whole is not None}
+            self._figures.add_to(period.arrays)
         budget_s = math.inf if self._lockstep else (period.opened_ns + self._deciding_ns - monotonic_ns()) / 1e9
         tti = (period.number + 1) * self._period_ttis
-        return Observation(period.number, tti, self._rbs, windows(period, links), arrays, max(0, budget_s))
+        return Observation(period.number, tti, self._rbs, windows(period, links), period.arrays, max(0, budget_s))
 
     def _conclude(self, answer: Attempt) -> None:
         period, self._deciding = self._deciding, None
-        if answer.error and answer.error != self._last_error:
-            self._last_error = answer.error
-            self._journal.event("solver_error", self.controller.name, answer.error)
+        if answer.error:
+            self._tell("solver_error", answer.error)
         if period is None:
             return  # its fallback has gone out already
         if answer.error:
@@ -190,6 +204,9 @@ class ControlLoop:
 
     def _fall_back(self, period: Period, reason: str) -> None:
         answer = attempt(self.controller.fallback, self._observe(period))
+        if answer.error:
+            self._count("failed_fallbacks", 1)
+            self._tell("fallback_error", f"{answer.error}; the radios keep what they have")
         # The time that the controller had counts as solving, and the fallback's own few microseconds do not.
         self._publish(period, answer._replace(started_ns=period.submitted_ns or answer.ended_ns), reason)
 
@@ -197,6 +214,10 @@ class ControlLoop:
         for link, entry in period.entries.items():
             self._dispatch(link, entry, period.number, answer)
         self._answer = period.number, answer
+        if answer.trimmed:
+            if not self.counts["trimmed_masks"]:
+                self._tell("mask_trimmed", answer.trimmed[0])
+            self._count("trimmed_masks", len(answer.trimmed))
         solve_ns = None if fallback else answer.ended_ns - answer.started_ns
         masks: list[WireArray] = [share["masks"] for share in answer.shares if "masks" in share]
         # For hundreds of cells they are most of what the recorder gets, and handing that over holds up the loop.
@@ -204,6 +225,15 @@ class ControlLoop:
         self._journal.add(
             Decided(self._index, period.number, period.opened_ns, fallback, solve_ns, answer.metrics, news)
         )
+
+    def _tell(self, kind: str, error: str) -> None:
+        if error != self._last_errors.get(kind):
+            self._last_errors[kind] = error
+            self._journal.event(kind, self.controller.name, error)
+
+    def _count(self, name: str, more: int) -> None:
+        self.counts[name] += more
+        self._journal.facts({f"counts {self.controller.name}": dict(self.counts)})
 
     def _answer_late(self, link: Link, entry: Entry, number: int) -> None:
         self._rings[link.index].lagging = number < self.closed
@@ -216,8 +246,8 @@ class ControlLoop:
 
     def _dispatch(self, link: Link, entry: Entry, number: int, answer: Attempt | None) -> None:
         arrays = answer.shares[link.index] if answer and answer.shares else {}
-        if self._optional and link.capabilities and (unknown := self._optional.difference(link.capabilities.obeys)):
-            arrays = {name: array for name, array in arrays.items() if name not in unknown}
+        if self._needs_fitting and link.capabilities:
+            arrays = fitted(arrays, link.capabilities)
         frame = encode(Plan(self._index, number, entry.closing_tti, arrays))
         # Stamped before the send, in which this process may lose its core to the agent.
         sent_ns = monotonic_ns()

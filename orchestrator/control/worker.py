@@ -10,8 +10,8 @@ from typing import Any
 from ranloop.base.errors import InputError, RunError
 from ranloop.hw.host import die_with_parent
 from ranloop.orchestrator.child import Channel, parent_channel
-from ranloop.orchestrator.control.attempt import attempt, describe
-from ranloop.orchestrator.controllers.interface import Controller
+from ranloop.orchestrator.control.attempt import attempt, describe, save
+from ranloop.orchestrator.controllers.interface import Controller, Observation
 
 
 def _messages(channel: Channel) -> Iterator[Any]:
@@ -41,8 +41,11 @@ def main() -> None:
     gc.collect()
     gc.freeze()
     channel.send(dict(controller.labels))
-    for observation in inbox:
-        channel.send(attempt(controller.decide, observation))
+    for message in inbox:
+        if isinstance(message, Observation):
+            channel.send(attempt(controller.decide, message))
+        else:
+            channel.send(save(controller, message))
     controller.close()
 
 

@@ -4,21 +4,26 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+from ranloop.agents.protocol.messages import Capabilities
+from ranloop.agents.protocol.vocabulary import not_offered, offered_observations
 from ranloop.base.classes import find_class
 from ranloop.base.errors import InputError
+from ranloop.base.message_text import closest, listed
 from ranloop.orchestrator.controllers.interface import Controller
 from ranloop.orchestrator.controllers.masks import mask_controller
-from ranloop.orchestrator.controllers.user import UserController
+from ranloop.orchestrator.controllers.user import Given, UserController
 from ranloop.orchestrator.testbed import Testbed
 
 
-def enabled_controllers(testbed: Testbed, classes: Mapping[str, type] | None = None) -> list[Controller]:
-    """`classes` are those that a program gave, by the names that stand for them in the config."""
+def enabled_controllers(testbed: Testbed, classes: Mapping[str, Given] | None = None) -> list[Controller]:
+    """`classes` are the classes and objects that a program gave, by the names that stand for them in the config."""
     config, scheduler = testbed.config, testbed.config.scheduler
 
     def user_controller(reference: str, options: Mapping[str, Any], name: str, key: str) -> UserController:
-        kind = (classes or {}).get(reference) or find_class(reference, config.python_path, key)
-        made = UserController(kind, reference, options, testbed, key)
+        given = (
+            classes[reference] if classes and reference in classes else find_class(reference, config.python_path, key)
+        )
+        made = UserController(given, reference, options, testbed, key)
         made.set_term("name", name)
         return made
 
@@ -41,7 +46,26 @@ def enabled_controllers(testbed: Testbed, classes: Mapping[str, type] | None = N
         own.set_term("deadline_s", entry.deadline or own.deadline_s)
         _check_alone(own, controllers)
         controllers[own.name] = own
+    for spec in testbed.specs:
+        for controller in controllers.values():
+            check_offered(controller, spec.name, spec.capabilities)
     return list(controllers.values())
+
+
+def check_offered(controller: Controller, agent: str, can: Capabilities) -> None:
+    """Raises InputError if the agent's radio lacks an array that the controller needs."""
+    if missing := not_offered(can, controller.observes, controller.plans):
+        planned = missing[0] in controller.plans
+        offered = [name for name in can.obeys if name != "ue_rnti"] if planned else offered_observations(can)
+        near = closest(missing[0], offered)
+        fix = (
+            f"did you mean {near}?"
+            if near
+            else f"it {'obeys' if planned else 'observes'} {listed(offered, 'and', 20) or 'nothing'}"
+        )
+        raise InputError(
+            f"{controller.name} needs {', '.join(missing)}, which {agent} ({can.radio}) does not offer; {fix}"
+        )
 
 
 def _check_alone(own: UserController, others: Mapping[str, Controller]) -> None:

@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ranloop.agents.protocol.vocabulary import has_ue_axis
 from ranloop.base.arrays import AnyArray, BoolArray, FloatArray
 
 
@@ -23,6 +25,11 @@ class Network:
     azimuths_deg: FloatArray  # [cell], anticlockwise from the x axis; NaN for an omnidirectional antenna
     seed: int
     slot_s: float = 0.001  # the length of a TTI
+    contiguous: bool = False  # a radio can use only one run of RBs: any other mask is cut to its longest run
+    least_rbs: int = 1  # and it cannot use a run that is shorter than this
+    tdd: str = ""  # the pattern of slots from TTI 0, such as DDDSU; empty for FDD
+    ues: int = 0  # the length of the UE axis of arrays
+    plan_delay_ttis: int = 0  # each plan takes effect this much later
 
     @property
     def cells(self) -> int:
@@ -68,6 +75,13 @@ class Decision:
     metrics: dict[str, float] = field(default_factory=dict)  # stored, and sent to InfluxDB
 
 
+@dataclass(slots=True)
+class TrimmedDecision(Decision):
+    """One with masks that its radios could not obey as they were."""
+
+    trimmed: list[str] = field(default_factory=list)  # what was done to each
+
+
 class Controller(ABC):
     """Made in the orchestrator, then pickled to a process of its own, where it prepares and decides."""
 
@@ -89,6 +103,12 @@ class Controller(ABC):
     def close(self) -> None:  # noqa: B027
         """Lets go of what `prepare` took. A controller that has hung is killed without it."""
 
+    def save(self, folder: Path) -> None:  # noqa: B027
+        """Keeps what it has learned. It is called after the last TTI, with a folder of its own in the run's."""
+
+    def change(self, **options: Any) -> None:  # noqa: B027
+        """Takes the options that a scenario has changed. A controller without this method is made anew instead."""
+
     @abstractmethod
     def decide(self, observation: Observation) -> Decision:
         """The plan for the next period. An exception here is a counted fallback."""
@@ -96,3 +116,17 @@ class Controller(ABC):
     def fallback(self, observation: Observation) -> Decision:
         """Stands in for a late or failed `decide`. It runs in the orchestrator, unprepared, and must be quick."""
         return Decision({})
+
+
+def defines(controller: Controller, method: str) -> bool:
+    """Whether it has an optional method of its own. A wrapper answers for what it wraps, in `own_methods`."""
+    if (own := getattr(controller, "own_methods", None)) is not None:
+        return method in own
+    return getattr(type(controller), method) is not getattr(Controller, method)
+
+
+def addressed(plan: dict[str, AnyArray], observation: Observation) -> dict[str, AnyArray]:
+    """A plan for UEs names them as they were observed, so that it cannot reach one that has taken another's place."""
+    if "ue_rnti" in observation.arrays and any(map(has_ue_axis, plan)):
+        return plan | {"ue_rnti": observation.arrays["ue_rnti"]}
+    return plan

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -9,26 +10,47 @@ import numpy as np
 
 from ranloop.base.classes import fault_in
 from ranloop.base.errors import ControllerError, InputError, RunError
-from ranloop.orchestrator.controllers.interface import Controller, Decision, Network, Observation
+from ranloop.orchestrator.controllers.interface import (
+    Controller,
+    Decision,
+    Network,
+    Observation,
+    TrimmedDecision,
+    defines,
+)
+from ranloop.orchestrator.controllers.plan_checks import PlanChecks
 from ranloop.orchestrator.testbed import Testbed
+
+Given = type | Controller  # what a program may put in its settings
 
 _TERMS = ("period_ttis", "deadline_s", "observes", "plans", "hang_timeout_s", "inline")
 
 
 class UserController(Controller):
-    def __init__(self, kind: type, reference: str, options: Mapping[str, Any], testbed: Testbed, key: str) -> None:
+    def __init__(self, given: Given, reference: str, options: Mapping[str, Any], testbed: Testbed, key: str) -> None:
         """`key` is where the config names it."""
         self.reference, self._start = reference, f"{key}: {reference}"
+        self.options = options
+        self.later_options: list[tuple[int, Mapping[str, Any]]] = []  # from each TTI on, for its `change`
+        self._checks = PlanChecks(testbed)
+        kind = given if isinstance(given, type) else type(given)
         if not issubclass(kind, Controller):
             raise InputError(f"{self._start}: is no subclass of ranloop.Controller; make it one")
         self._file = getattr(getattr(kind.decide, "__code__", None), "co_filename", None)
         with self._faults_as(InputError, f"{self._start}: making it raised "):
-            self._own = kind(**options)
-            self._own.network = self.network = _network(testbed)
+            # A copy, since a scenario may come back to the same object.
+            self._own: Controller = kind(**options) if given is kind else cloudpickle.loads(cloudpickle.dumps(given))
+            self._own.network = self.network = describe_network(testbed)
             for term in _TERMS:
                 setattr(self, term, getattr(self._own, term))
             if self._own.patience_s != Controller.patience_s:
                 self.hang_timeout_s = self._own.patience_s
+        self.own_methods = [method for method in ("save", "change") if defines(self._own, method)]
+        if given is not kind and options:
+            if "change" not in self.own_methods:
+                raise InputError(f"{self._start}: is an object, so it takes no options; give it a method `change`")
+            with self._faults_as(InputError, f"{self._start}: changing its options raised "):
+                self._own.change(**options)
         if type(self.period_ttis) is not int or not 1 <= self.period_ttis <= 10_000:
             raise InputError(f"{self._start}: its period_ttis is {self.period_ttis!r}; make it from 1 to 10,000")
         if not all(
@@ -65,6 +87,10 @@ class UserController(Controller):
     def fallback(self, observation: Observation) -> Decision:
         return self._checked(self._own.fallback, observation)
 
+    def save(self, folder: Path) -> None:
+        with self._faults_as(ControllerError, ""):
+            self._own.save(folder)
+
     def close(self) -> None:
         with suppress(ControllerError), self._faults_as(ControllerError, ""):
             self._own.close()
@@ -78,43 +104,49 @@ class UserController(Controller):
         vars(self).update(state, _own=cloudpickle.loads(state["_own"]))
 
     def _checked(self, decide: Callable[[Observation], Decision], observation: Observation) -> Decision:
-        with self._faults_as(ControllerError, ""):
+        try:
+            if self.later_options:
+                self._take_due_options(observation.tti)
             decision = decide(observation)
+        except (Exception, SystemExit) as error:
+            raise ControllerError(self._fault(error)) from None
         if not isinstance(decision, Decision):
             raise ControllerError(f"{self.reference} returned a {type(decision).__name__}, not a ranloop.Decision")
+        if not isinstance(decision.arrays, Mapping):
+            raise ControllerError(f'{self.reference} returned arrays without names; write Decision({{"masks": masks}})')
         if unplanned := sorted(decision.arrays.keys() - self.plans):
             raise ControllerError(f"{self.reference} returned {unplanned[0]!r}, but its plans are {tuple(self.plans)}")
-        arrays = {name: np.asarray(array) for name, array in decision.arrays.items()}
-        if (masks := arrays.get("masks")) is not None:
-            if masks.shape != (shape := (self.network.cells, self.network.rbs)):
-                raise ControllerError(f"{self.reference} returned masks of shape {masks.shape}, not {shape}")
-            if masks.dtype != bool and not np.isin(masks, (0, 1)).all():
-                raise ControllerError(f"{self.reference} returned masks with values other than 0 and 1")
-            arrays["masks"] = masks.astype(bool, copy=False)
-        if (overflow := arrays.get("overflow")) is not None:
-            if masks is None:
-                raise ControllerError(f"{self.reference} returned overflow without masks; return both")
-            if overflow.shape != masks.shape:
-                raise ControllerError(
-                    f"{self.reference} returned overflow of shape {overflow.shape}, not {masks.shape}"
-                )
-            if overflow.dtype.kind not in "biuf" or not np.array_equal(overflow, overflow.clip(0, 2**31 - 1) // 1):
-                raise ControllerError(f"{self.reference} returned overflow with values other than whole numbers from 0")
-            arrays["overflow"] = overflow.astype(np.int32, copy=False)
+        try:
+            arrays = self._checks.checked(decision.arrays, observation)
+        except ValueError as error:
+            raise ControllerError(f"{self.reference} returned {error}") from None
+        if trimmed := self._checks.trim(arrays):
+            return TrimmedDecision(arrays, decision.metrics, trimmed)
         return Decision(arrays, decision.metrics)
+
+    def _take_due_options(self, tti: int) -> None:
+        while self.later_options and self.later_options[0][0] <= tti:
+            _, options = self.later_options.pop(0)
+            changed = {key: value for key, value in options.items() if (key, value) not in self.options.items()}
+            self.options = options
+            if changed:
+                self._own.change(**changed)
 
     @contextmanager
     def _faults_as(self, kind: type[Exception], lead: str) -> Iterator[None]:
         try:
             yield
         except (Exception, SystemExit) as error:
-            # A class that was pickled by value has lost the name of its file.
-            fault = fault_in(error, self._file).replace("<dynamic-code>", self.reference.partition(":")[0])
-            raise kind(lead + fault) from None
+            raise kind(lead + self._fault(error)) from None
+
+    def _fault(self, error: BaseException) -> str:
+        # A class that was pickled by value has lost the name of its file.
+        return fault_in(error, self._file).replace("<dynamic-code>", self.reference.partition(":")[0])
 
 
-def _network(testbed: Testbed) -> Network:
+def describe_network(testbed: Testbed) -> Network:
     stations, config = testbed.stations, testbed.config
+    radios = [spec.capabilities for spec in testbed.specs]
     return Network(
         names=tuple(station.name for station in stations),
         rbs=config.radio.rbs,
@@ -124,4 +156,9 @@ def _network(testbed: Testbed) -> Network:
         azimuths_deg=np.array([station.azimuth_deg for station in stations], dtype=float),
         seed=config.seed,
         slot_s=config.slot_s,
+        contiguous=any(can.contiguous for can in radios),
+        least_rbs=max(can.least_rbs for can in radios),
+        tdd=next((can.tdd for can in radios if can.tdd), ""),
+        ues=max(can.ues for can in radios),
+        plan_delay_ttis=config.control.plan_delay_ttis,
     )

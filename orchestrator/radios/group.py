@@ -11,6 +11,7 @@ from msgspec import Struct
 from pydantic import Field
 
 from ranloop.agents.protocol.messages import Capabilities
+from ranloop.base.arrays import FloatArray
 from ranloop.base.section import Conflict, Line, Section
 from ranloop.base.units import RateMbps
 from ranloop.hw.radio.layout import Layout
@@ -156,6 +157,11 @@ class RadioGroup(ABC):
         Its radios' `change` gets the new set-up message, if that differs, and its Medium's `change` the new group.
         """
         return ()
+
+    @property
+    def interference(self) -> FloatArray | None:
+        """[cell, cell] among its own cells, as Testbed.interference, if it knows better than the geometry."""
+        return None
 
     def read_inputs(self) -> None:  # noqa: B027
         """Reads its files, so that a fault in one is told before anything starts."""

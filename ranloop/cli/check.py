@@ -44,23 +44,14 @@ def _is_study(path: Path) -> bool:
 
 
 def _testbed(path: Path | None, overrides: list[str]) -> "tuple[Section, str]":
+    from ranloop.orchestrator.assembly import Assembly
     from ranloop.orchestrator.config.checks import overview, warn_of_unused_keys
     from ranloop.orchestrator.config.loader import load_config
-    from ranloop.orchestrator.telemetry.influx.credentials import read_token
 
     config = load_config(path, overrides)
     understood = overview(config)
+    Assembly(config, "check", invite=False)  # refuses what a run would, and starts nothing
     warn_of_unused_keys(config, "run")
-    if config.influx is not None:
-        read_token(config.influx)
-    if config.scheduler.own_policy or config.controllers or config.control.cores:
-        from ranloop.orchestrator.controllers.catalog import enabled_controllers
-        from ranloop.orchestrator.launch.cores import Cores
-        from ranloop.orchestrator.testbed import Testbed
-
-        testbed = Testbed(config)
-        controllers = enabled_controllers(testbed)  # makes them as a run does, and prepares none
-        Cores(config.control.cores, [each.name for each in controllers if not each.inline], testbed.specs)
     return config, understood
 
 

@@ -14,6 +14,7 @@ from ranloop.orchestrator.controllers.catalog import enabled_controllers
 from ranloop.orchestrator.testbed import Testbed
 from ranloop.settings import configure
 from tests.loops import Loop
+from tests.runs import rows
 
 SMALL = {"clock": "lockstep", "duration": "1s", "emulated.sites": 1, "emulated.ues_per_cell": 4}
 
@@ -50,8 +51,36 @@ def test_exceptions_and_a_crash_are_counted_fallbacks_and_the_other_plans_take_e
     assert (masks["fallback_reasons"], masks["loop_latency_us"]["count"], beside["decisions"]) == ({"error": 2}, 9, 3)
     assert run.summary["policy"] == masks["labels"]["class"] and run.summary["policy"].endswith(":Moody")
     told = run.table("events", kind="solver_error")["detail"][0]
-    assert told.startswith("ValueError: cannot reshape") and "test_guest" in told
+    assert told.startswith("ValueError: cannot reshape") and "test_user" in told
     assert "width, in RBs" in run.report().read_text()
+
+
+@pytest.mark.slow
+def test_an_object_keeps_its_state_and_saves_it_and_a_failed_fallback_is_counted(tmp_path):
+    class Counting(ranloop.Controller):
+        plans = ()
+
+        def __init__(self, count):
+            self.count = count
+
+        def decide(self, observation):
+            self.count += 1 // (observation.period != 3)
+            return ranloop.Decision({})
+
+        def fallback(self, observation):
+            raise KeyError("no better")
+
+        def save(self, folder):
+            (folder / "count.txt").write_text(str(self.count))
+
+    inline = Counting(200)
+    inline.inline = True
+    settings = SMALL | {"scheduler.policy": "first_fit", "controllers": [Counting(100), inline]}
+    run = ranloop.run(settings=settings, out=tmp_path)
+    saved = {path.parent.name: path.read_text() for path in tmp_path.glob("controllers/*/count.txt")}
+    assert saved == {"Counting": "108", "Counting_2": "208"} and inline.count == 200
+    assert "KeyError: 'no better'" in run.table("events", kind="fallback_error")["detail"][0]
+    assert rows(tmp_path, "SELECT value FROM facts WHERE key = 'counts Counting'") == [('{"failed_fallbacks": 1}',)]
 
 
 @pytest.mark.parametrize(
@@ -82,6 +111,8 @@ def test_a_bad_answer_is_an_error_and_no_plan(answer, words):
         ({"scheduler.policy": "ranloop.results:Runs"}, "did you mean Run?"),
         ({"controllers": ["Mine"]}, "write mine:Greedy"),
         ({"controllers": [kind()]}, "plans masks, as masks does"),
+        ({"controllers": [kind(plans=(), observes=("sinr",))]}, "needs sinr, which emu-0 (emulated) does not offer"),
+        ({"scheduler.policy": kind()(), "scheduler.options.size": 3}, "is an object, so it takes no options"),
         ({"controllers": [kind(plans="masks")]}, "tuples of names"),
         ({"controllers": [kind(plans=(), period_ttis=0.5)]}, "its period_ttis is 0.5"),
         ({"controllers": [kind(plans=())] * 2}, "two are named Mine"),
