@@ -9,7 +9,7 @@ from ranloop.base.arrays import FloatArray
 from ranloop.hw.radio.coefficients import interference_matrix
 from ranloop.hw.radio.layout import Layout, Station
 from ranloop.hw.radio.lte import group_rbs
-from ranloop.hw.radio.propagation import Propagation
+from ranloop.hw.radio.urban import PROPAGATIONS
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.inputs.matrix import read_interference
 from ranloop.orchestrator.radios.group import AgentSpec, Features
@@ -45,7 +45,13 @@ class Testbed:
         if self._given_interference is not None:
             return self._given_interference
         radio = self.config.radio
-        return interference_matrix(Propagation(self.layout, radio.rbs, radio.carrier_ghz))
+        propagation = PROPAGATIONS[self.config.emulated.path_loss_under(radio.standard)]
+        matrix, first = interference_matrix(propagation(self.layout, radio.rbs, radio.carrier_ghz)), 0
+        for group in self.groups:
+            own = slice(first, first := first + len(group.cell_names))
+            if (known := group.interference) is not None:
+                matrix[own, own] = known
+        return matrix
 
     def radio_setup(self, spec: AgentSpec, address: str, features: Features | None = None) -> Struct:
         """`address` is that of the medium which its cells share with the others of their kind."""

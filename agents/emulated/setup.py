@@ -12,7 +12,12 @@ from ranloop.agents.protocol.messages import Capabilities
 from ranloop.agents.protocol.vocabulary import RUNNING_TOTALS
 from ranloop.base.arrays import FloatArray, IntArray
 from ranloop.hw.radio.layout import Layout
+from ranloop.hw.radio.link import Link, lte_link, nr_link
 from ranloop.hw.radio.lte import TTI_NS
+from ranloop.hw.radio.nr import Pdsch
+from ranloop.hw.radio.numerology import LTE, Numerology
+from ranloop.hw.radio.propagation import Propagation
+from ranloop.hw.radio.urban import PROPAGATIONS, PathLoss
 
 Steps = tuple[IntArray, FloatArray]  # for how many TTIs each value holds, and the values
 
@@ -54,6 +59,15 @@ class Spot(Struct, frozen=True):
     speed_kmh: float
 
 
+class Gain(Struct, frozen=True):
+    """An entry of emulated.link_gains, with cells by their number in the network."""
+
+    cell: int
+    gain_db: float
+    ues_of: int | None
+    ue: int | None
+
+
 class Traffic(Struct, frozen=True):
     pattern: Literal["constant", "poisson", "on_off"]
     load_mbps: Replay
@@ -85,10 +99,24 @@ class EmulatedSetup(Struct, frozen=True, tag_field="kind", tag="emulated"):
     retransmission_ttis: int = 4
     indoor_share: float = 0.0
     penetration_db: float = 20.0
+    path_loss: PathLoss = "m2135"
+    snr_db: list[list[float]] | None = None  # [UE of the network, or cell for all its UEs][cell]
+    link_gains: list[Gain] = []
+    numerology: Numerology = LTE
+    pdsch: Pdsch = Pdsch()
+    link_offset_db: float = 0.0
 
     @property
     def cells(self) -> range:
         return range(self.shares[self.share], self.shares[self.share + 1])
+
+    def propagation(self) -> Propagation:
+        return PROPAGATIONS[self.path_loss](self.layout, self.rbs, self.carrier_ghz, self.numerology.rb_hz)
+
+    def link(self) -> Link:
+        rbs, numerology = self.rbs, self.numerology
+        link = lte_link(rbs) if numerology.standard == "lte" else nr_link(rbs, self.pdsch, numerology.tdd)
+        return link.shifted(self.link_offset_db)
 
 
 REVISION = 2  # 1 is the first release's

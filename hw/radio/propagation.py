@@ -36,14 +36,20 @@ def small_cell_loss_db(distance_m: FloatArray, carrier_ghz: float) -> FloatArray
     return 36.7 * np.log10(np.maximum(distance_m, 10)) + 22.7 + 26 * math.log10(carrier_ghz)
 
 
-def indoor_loss_db(ues: int, share: float, wall_db: float, rng: np.random.Generator) -> FloatArray:
-    """[ue]: 0 outdoors. Indoors it is the wall's loss, and 0.5 dB for each of up to 25 m behind it (TR 36.873)."""
-    indoors, depth = rng.random((ues, 2)).T
-    return np.asarray((indoors < share) * (wall_db + 0.5 * 25 * depth))
+def indoor_depth_m(ues: int, share: float, rng: np.random.Generator) -> FloatArray:
+    """[ue]: how far behind a wall it is, or 0 outdoors (TR 36.873)."""
+    indoors, depth = rng.random((2, ues))
+    return np.asarray((indoors < share) * 25 * depth)
+
+
+def indoor_loss_db(depth_m: FloatArray, wall_db: float) -> FloatArray:
+    return np.asarray((depth_m > 0) * wall_db + 0.5 * depth_m)
 
 
 class Propagation:
-    def __init__(self, layout: Layout, rbs: int, carrier_ghz: float = 2.0) -> None:
+    """ITU-R M.2135, in which no UE has a line of sight."""
+
+    def __init__(self, layout: Layout, rbs: int, carrier_ghz: float = 2.0, rb_hz: float = RB_HZ) -> None:
         stations = layout.stations
         self.layout = layout
         self.bias_db = np.array([station.bias_db for station in stations])
@@ -54,7 +60,7 @@ class Propagation:
         self._sectored = np.array([station.azimuth_deg is not None for station in stations])
         self._azimuth_deg = np.array([station.azimuth_deg or 0.0 for station in stations])
         radiated_dbm = np.array([station.power.tx_dbm + station.power.antenna_dbi for station in stations])
-        self._unattenuated_db = radiated_dbm - 10 * math.log10(rbs) - NOISE_PER_RB_DBM
+        self._unattenuated_db = radiated_dbm - 10 * math.log10(rbs * (rb_hz / RB_HZ)) - NOISE_PER_RB_DBM
 
     def snr_db(self, points: FloatArray) -> FloatArray:
         """[point, cell]: received power over noise on one RB, without shadowing."""
@@ -66,6 +72,12 @@ class Propagation:
         bearing_deg = np.degrees(np.arctan2(north, east))[:, self._mast]
         loss_db += self._sectored * antenna_loss_db(bearing_deg - self._azimuth_deg)
         return np.asarray(self._unattenuated_db - loss_db)
+
+    def draw_snr_db(
+        self, points: FloatArray, depth_m: FloatArray, shadowing_db: float, rng: np.random.Generator
+    ) -> FloatArray:
+        """[point, cell] for UEs there, with all that is random but the fading, and before any indoor loss."""
+        return self.snr_db(points) + self.shadowing_db(len(points), shadowing_db, rng)
 
     def shadowing_db(self, points: int, deviation_db: float, rng: np.random.Generator) -> FloatArray:
         """[point, cell]: log-normal, correlated by 0.5 between masts and fully between a mast's sectors."""

@@ -17,6 +17,11 @@ def conflicts(config: Config) -> Iterator[Conflict]:
         for name in dict.fromkeys(group.cell_names):
             if (other := owners.setdefault(name, group.key)) != group.key:
                 yield f"{group.key} {other}", f"{group.key}: {name} is in {other} too; remove one, or rename it"
+    if config.emulated.snr_db and config.uplink.enabled and config.uplink.path_loss != "downlink":
+        yield (
+            "uplink.path_loss emulated.snr_db",
+            "uplink.path_loss: UEs with the SNRs of emulated.snr_db have no distance; set it to downlink",
+        )
     yield from _capabilities(config)
 
 

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, model_validator
 
 from ranloop.base.section import Section
+from ranloop.hw.radio.numerology import Numerology
 
 _PRESET_RBS = {"4g": 50, "5g": 250}
 
@@ -27,3 +28,7 @@ class Radio(Section):
     @classmethod
     def _band_of_the_preset(cls, value: Any) -> Any:
         return {"rbs": _PRESET_RBS.get(str(value.get("preset")), 50), **value} if isinstance(value, dict) else value
+
+    @property
+    def numerology(self) -> Numerology:
+        return Numerology(self.standard, self.scs_khz, self.tdd or "")

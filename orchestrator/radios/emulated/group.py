@@ -11,16 +11,19 @@ from typing import Any
 import numpy as np
 
 from ranloop.agents.emulated.setup import EmulatedSetup, Replay, ReplayedCqi, Traffic, emulated_capabilities
+from ranloop.base.arrays import FloatArray
 from ranloop.base.section import Conflict, Line
 from ranloop.hw.radio.layout import Layout, SmallCells, hexagonal_layout, listed_layout
+from ranloop.hw.radio.urban import PathLoss
 from ranloop.orchestrator.inputs.trace import read_cqi_trace, read_load_trace
 from ranloop.orchestrator.radios.emulated import overview, rules
 from ranloop.orchestrator.radios.emulated.air import is_networked, provide_air
+from ranloop.orchestrator.radios.emulated.links import interference_of
 from ranloop.orchestrator.radios.emulated.replay import dealt_series, replay_of
 from ranloop.orchestrator.radios.emulated.section import Emulated
 from ranloop.orchestrator.radios.group import AgentSpec, Features, Medium, Placement, RadioContext, RadioGroup
 
-_LATER_KEYS = ("hot_spots", "retransmission_ttis", "wrap_around", "indoor_share")
+_LATER_KEYS = ("hot_spots", "retransmission_ttis", "wrap_around", "indoor_share", "snr_db", "link_gains")
 
 
 class EmulatedGroup(RadioGroup):
@@ -85,7 +88,14 @@ class EmulatedGroup(RadioGroup):
             retransmission_ttis=emulated.retransmission_ttis,
             indoor_share=emulated.indoor_share,
             penetration_db=emulated.penetration_db,
+            path_loss=self._path_loss,
+            snr_db=emulated.snr_db,
+            link_gains=[gain.message(emulated.cell_names) for gain in emulated.link_gains],
         )
+
+    @property
+    def interference(self) -> FloatArray | None:
+        return interference_of(self._section.snr_db) if self._section.snr_db else None
 
     def load_errors(self) -> Iterator[Conflict]:
         return rules.load_errors(self._section)
@@ -124,7 +134,12 @@ class EmulatedGroup(RadioGroup):
         """An agent of the first release serves any config that sets none of the later keys."""
         emulated = self._section
         later = any(emulated.sets(key) for key in _LATER_KEYS) or emulated.mac == "best_subband"
-        return 2 if later or self.context.slices else 1
+        reworked = {"joint", "power"}.intersection(self.context.controllers)
+        return 2 if later or reworked or self.context.slices or self._path_loss != "m2135" else 1
+
+    @property
+    def _path_loss(self) -> PathLoss:
+        return self._section.path_loss_under(self.context.standard)
 
     @cached_property
     def _layout(self) -> Layout:

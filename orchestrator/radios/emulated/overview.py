@@ -21,14 +21,22 @@ _CQI_MEANS = {
 
 
 def parts(emulated: Emulated, context: RadioContext) -> list[Iterable[Line]]:
-    return [_cells(emulated, context), _sites(emulated), _load(emulated), _cqi(emulated)] if emulated.cells else []
+    if not emulated.cells:
+        return []
+    return [_cells(emulated, context), _sites(emulated), _load(emulated), _hot_spots(emulated), _cqi(emulated)]
 
 
 def _cells(emulated: Emulated, context: RadioContext) -> Iterator[Line]:
     yield "Cells", f"{emulated.cells} emulated, each with {emulated.ues_per_cell} UEs and {context.rbs} RBs"
     if emulated.wrap_around:
         yield "", f"{emulated.sites} sites with wrap-around"
-    if emulated.indoor_share:
+    if emulated.snr_db:
+        yield "", "their SNRs are those of emulated.snr_db, and not of the geometry"
+    elif emulated.path_loss_under(context.standard) == "tr38901":
+        yield "", "path loss of TR 38.901, with line of sight"
+    if gains := len(emulated.link_gains):
+        yield "", f"{gains} link gain{'s' * (gains > 1)} on top"
+    if emulated.indoor_share and not emulated.snr_db:
         yield "", f"{emulated.indoor_share:.0%} of the UEs are indoors, behind a wall of {emulated.penetration_db:g} dB"
     starter = "ranloop" if emulated.launch == "local" else "you"
     yield "Agents", f"{emulated.agents}, started by {starter}, on {context.bind}"
@@ -60,6 +68,18 @@ def _load(emulated: Emulated) -> Iterator[Line]:
     mean_mbps = np.resize([each.mean for each in series], emulated.takers(emulated.trace)).mean()
     peak_mbps, per = max(each.values.max() for each in series), "UE" if emulated.trace.per == "ue" else "cell"
     yield "", f"mean {mean_mbps:.6g} Mbit/s per {per}, peak {peak_mbps:.6g} Mbit/s"
+
+
+def _hot_spots(emulated: Emulated) -> Iterator[Line]:
+    for index, spot in enumerate(emulated.hot_spots):
+        (x_m, y_m), *others = spot.waypoints
+        place = f"({x_m:g} m, {y_m:g} m)"
+        moving = f"from {place} round {len(others) + 1} waypoints at {spot.speed_kmh:g} km/h"
+        where = moving if others and spot.speed_kmh else f"at {place}"
+        yield (
+            "" if index else "Hot spots",
+            f"{spot.load_mbps:g} Mbit/s more, with a radius of {spot.radius_m:g} m, {where}",
+        )
 
 
 def _cqi(emulated: Emulated) -> Iterator[Line]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from ranloop.base.errors import InputError
-from ranloop.base.message_text import quoted
+from ranloop.base.message_text import listed, quoted
 from ranloop.base.section import Conflict
 from ranloop.hw.radio.layout import WRAPPING_SITES, ListedCell
 from ranloop.orchestrator.inputs.sites import MAX_CELLS, SiteList
@@ -14,6 +14,7 @@ from ranloop.orchestrator.radios.group import RadioContext
 
 MAX_UES = 1_000_000
 _OF_THE_GRID = ("sites", "sectors", "small_cells", "site_distance_m", "wrap_around")
+_OF_THE_GEOMETRY = ("path_loss", "shadowing_db", "indoor_share", "penetration_db")
 _MORE_THAN_A_CQI = {"joint": "the channel from three cells", "power": "each UE's gain to every cell"}
 
 
@@ -58,6 +59,10 @@ def conflicts(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
             )
     if cells and "joint" in context.controllers:
         yield from _triplets(emulated)
+    if cells:
+        yield from _snr_matrix(emulated, context)
+        yield from _link_gains(emulated)
+        yield from _slices(emulated, context)
 
 
 def unused_keys(emulated: Emulated) -> Iterator[tuple[str, str]]:
@@ -65,6 +70,58 @@ def unused_keys(emulated: Emulated) -> Iterator[tuple[str, str]]:
         yield "emulated.load_mbps", "emulated.trace sets the load; vary emulated.trace.scale"
     if not emulated.indoor_share:
         yield "emulated.penetration_db", "no UE is indoors; set emulated.indoor_share"
+    if emulated.snr_db:
+        for key in _OF_THE_GEOMETRY:
+            yield f"emulated.{key}", "emulated.snr_db takes the place of the geometry; change that instead"
+
+
+def _snr_matrix(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
+    if not (rows := emulated.snr_db):
+        return
+    cells, ues = emulated.cells, emulated.cells * emulated.ues_per_cell
+    if odd := next(((number, len(row)) for number, row in enumerate(rows, 1) if len(row) != cells), None):
+        yield (
+            "emulated.snr_db emulated.sites emulated.sectors",
+            f"emulated.snr_db: row {odd[0]} has a length of {odd[1]}, and there are {cells} cells; "
+            f"give an SNR from each cell, or set emulated.sites to {odd[1] or 1} and emulated.sectors to 1",
+        )
+    elif len(rows) not in (cells, ues):
+        yield (
+            "emulated.snr_db emulated.ues_per_cell",
+            f"emulated.snr_db has {len(rows)} rows; give one for each of the {ues} UEs, cell by cell, "
+            f"or one for each of the {cells} cells, whose UEs are then alike",
+        )
+    if "joint" in context.controllers:
+        yield (
+            "joint.enabled emulated.snr_db",
+            "joint.enabled: it needs to know where the UEs are; turn it off, or remove emulated.snr_db",
+        )
+
+
+def _link_gains(emulated: Emulated) -> Iterator[Conflict]:
+    for number, gain in enumerate(emulated.link_gains, 1):
+        for name in (gain.cell, gain.ues_of):
+            if name is not None and name not in emulated.cell_names:
+                yield (
+                    "emulated.link_gains",
+                    f"emulated.link_gains: entry {number} names {quoted(name)}, which is no emulated cell; "
+                    f"they are {listed(emulated.cell_names, most=6)}",
+                )
+        if gain.ue is not None and gain.ue >= emulated.ues_per_cell:
+            yield (
+                "emulated.link_gains emulated.ues_per_cell",
+                f"emulated.link_gains: entry {number} is for UE {gain.ue}, and a cell's UEs are numbered "
+                f"from 0 to {emulated.ues_per_cell - 1}; name one of those",
+            )
+
+
+def _slices(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
+    if (ues := sum(each.ues for each in context.slices)) > emulated.ues_per_cell:
+        yield (
+            "slices emulated.ues_per_cell",
+            f"slices: they take {ues} UEs of each cell, and emulated.ues_per_cell is {emulated.ues_per_cell}; "
+            "raise that, or make the slices smaller",
+        )
 
 
 def _small_cells(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:

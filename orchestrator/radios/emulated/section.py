@@ -1,7 +1,7 @@
 """The config's `emulated` section."""
 
 from contextlib import suppress
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
@@ -11,6 +11,7 @@ from ranloop.base.units import Duration, RateMbps
 from ranloop.orchestrator.inputs.sites import SiteList
 from ranloop.orchestrator.inputs.trace_options import CqiTrace, Trace
 from ranloop.orchestrator.radios.emulated.hot_spots import HotSpot
+from ranloop.orchestrator.radios.emulated.links import LinkGain
 
 
 class SmallCells(Section):
@@ -63,8 +64,14 @@ class Emulated(Section):
     """From a failed transmission until its bits can be sent again. LTE's FDD takes 8."""
     site_distance_m: float = Field(500.0, ge=100, le=5000)
     """The distance between neighbouring sites."""
+    snr_db: list[list[Annotated[float, Field(ge=-200, le=150)]]] | None = Field(None, min_length=1)
+    """SNRs at one antenna, in place of the geometry: a row for each UE or each cell, and a column for each cell."""
+    link_gains: list[LinkGain] = Field(default_factory=list)
+    """Gains added to some links, on top of the geometry or snr_db."""
+    path_loss: Literal["m2135", "tr38901"] | None = None
+    """ITU-R's model without line of sight, or 3GPP's with it. If absent, m2135 for lte and tr38901 for nr."""
     shadowing_db: float = Field(6.0, ge=0, le=20)
-    """The standard deviation of log-normal shadowing."""
+    """The standard deviation of log-normal shadowing, outdoors and without a line of sight to a macro cell."""
     indoor_share: float = Field(0.0, ge=0, le=1)
     """The share of UEs that are indoors. 3GPP's urban macro scenario has 0.8."""
     penetration_db: float = Field(20.0, ge=0, le=60)
@@ -102,6 +109,9 @@ class Emulated(Section):
             return [site * self.cells // self.sites for site in range(self.sites)]
         places = [(cell.x_m, cell.y_m) for cell in self.site_list.listing.cells]
         return [cell for cell, place in enumerate(places) if not cell or place != places[cell - 1]]
+
+    def path_loss_under(self, standard: str) -> Literal["m2135", "tr38901"]:
+        return self.path_loss or ("m2135" if standard == "lte" else "tr38901")
 
     def sets(self, key: str) -> bool:
         """Whether `key` has another value than its default."""
