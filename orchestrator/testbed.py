@@ -49,7 +49,7 @@ class Testbed:
         matrix, first = interference_matrix(propagation(self.layout, radio.rbs, radio.carrier_ghz)), 0
         for group in self.groups:
             own = slice(first, first := first + len(group.cell_names))
-            if (known := group.interference) is not None:
+            if (known := getattr(group, "interference", None)) is not None:
                 matrix[own, own] = known
         return matrix
 

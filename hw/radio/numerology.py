@@ -45,11 +45,13 @@ class Numerology:
         """Likewise for the uplink's data. The end of a special slot is left to its control."""
         return self.tdd.count("U") / len(self.tdd) if self.tdd else 1.0
 
-    def has_downlink(self, tti: int) -> bool:
-        return not self.tdd or self.tdd[tti % len(self.tdd)] != "U"
-
     def has_uplink(self, tti: int) -> bool:
         return not self.tdd or self.tdd[tti % len(self.tdd)] == "U"
+
+    def uplink_slots_before(self, tti: int) -> int:
+        pattern = self.tdd or "U"
+        rounds, into = divmod(tti, len(pattern))
+        return rounds * pattern.count("U") + pattern.count("U", 0, into)
 
 
 LTE = Numerology()

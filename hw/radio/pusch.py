@@ -1,4 +1,4 @@
-"""LTE's uplink shared channel (3GPP TS 36.213, 8.6): its MCSs, block sizes and grant sizes."""
+"""The uplink shared channel of LTE (TS 36.213, 8.6) and NR (TS 38.214, 6.1.4): MCSs, block sizes and grant sizes."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ranloop.base.arrays import BoolArray, FloatArray, IntArray
-from ranloop.hw.radio import lte
+from ranloop.hw.radio import lte, nr
+from ranloop.hw.radio.numerology import Standard
 
 NO_MCS = -1
 # Table 8.6.1-1: the TBS index and the bits per symbol of MCS 0 to 28.
@@ -26,14 +27,18 @@ class McsTable(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def mcs_table(rbs: int, margin_db: float = 0.0) -> McsTable:
+def mcs_table(rbs: int, margin_db: float = 0.0, standard: Standard = "lte") -> McsTable:
     """With a margin, an MCS passes only if it still would with every SINR that much lower."""
-    efficiency = lte.tbs_table()[_TBS_INDEX, 50] / (50 * _DATA_ELEMENTS_PER_RB)
+    if standard == "lte":
+        efficiency, symbol_bits = lte.tbs_table()[_TBS_INDEX, 50] / (50 * _DATA_ELEMENTS_PER_RB), _SYMBOL_BITS
+        bits = lte.block_bits(rbs)[np.searchsorted(lte.MCS_TBS_INDEX, _TBS_INDEX)]
+    else:
+        efficiency, symbol_bits = nr.mcs_efficiency("qam64"), nr.modulation_and_rate("qam64")[0].tolist()
+        bits = nr.block_bits("qam64", rbs, _DATA_ELEMENTS_PER_RB)
     threshold = 10 ** (np.interp(efficiency, lte.CQI_EFFICIENCY, lte.CQI_SINR_DB) / 10)
-    low, high = np.array([_BETA_ENDS[bits] for bits in _SYMBOL_BITS]).transpose(1, 2, 0)
+    low, high = np.array([_BETA_ENDS[each] for each in symbol_bits]).transpose(1, 2, 0)
     beta = low[1] + (efficiency - low[0]) * (high[1] - low[1]) / (high[0] - low[0])
     margin = 10 ** (margin_db / 10)
-    bits = lte.block_bits(rbs)[np.searchsorted(lte.MCS_TBS_INDEX, _TBS_INDEX)]
     return McsTable(margin * threshold, margin * beta, bits)
 
 

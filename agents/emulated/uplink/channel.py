@@ -13,13 +13,12 @@ from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.agents.emulated.uplink.settings import Settings
 from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
 from ranloop.hw.radio.fading import doppler_hz, fading_loop
-from ranloop.hw.radio.lte import TTI_NS
+from ranloop.hw.radio.numerology import Numerology
 from ranloop.hw.radio.propagation import UE_NOISE_FIGURE_DB, macro_loss_db
 
 # The loop of fading is in Doppler cycles, so that one size serves every speed.
 _STEPS_PER_CYCLE, _LOOP_STEPS = 32, 1024
 _SIGNATURES = 4096
-_TTIS_PER_S = 1e9 / TTI_NS
 
 
 class Channel(NamedTuple):
@@ -39,20 +38,22 @@ def make_channel(setup: EmulatedSetup, settings: Settings) -> Channel:
     offset = np.array([rng.uniform(0, _LOOP_STEPS, coupling.shape[1]) for rng in draws])
     # Without repeats while they last: two links with one signature are harder to tell apart.
     signature = np.array([np.resize(rng.permutation(_SIGNATURES), coupling.shape[1]) for rng in draws])
-    steps_per_tti = _STEPS_PER_CYCLE * doppler_hz(setup.speed_kmh, setup.carrier_ghz) / _TTIS_PER_S
-    tables = _fading(setup.seed, settings.rbs, settings.antennas, setup.fading)
+    steps_per_tti = _STEPS_PER_CYCLE * doppler_hz(setup.speed_kmh, setup.carrier_ghz) / setup.numerology.ttis_per_s
+    tables = _fading(setup.seed, settings.rbs, settings.antennas, setup.fading, setup.numerology)
     return Channel(coupling, offset, signature, *tables, steps_per_tti)
 
 
 @lru_cache(maxsize=1)
-def _fading(seed: int, rbs: int, antennas: int, fading: bool) -> tuple[Float32Array, Float32Array]:
+def _fading(
+    seed: int, rbs: int, antennas: int, fading: bool, numerology: Numerology
+) -> tuple[Float32Array, Float32Array]:
     rng = generator(seed, Purpose.UPLINK)
     signatures = _vectors(np.exp(2j * math.pi * rng.random((_SIGNATURES, antennas))))
     if not fading:
         return _vectors(np.ones((1, rbs, antennas))), signatures
     loop = np.empty((_LOOP_STEPS, rbs, antennas), np.complex64)
     for antenna in range(antennas):
-        loop[..., antenna] = fading_loop(_LOOP_STEPS, rbs, _TTIS_PER_S / _STEPS_PER_CYCLE, rng)
+        loop[..., antenna] = fading_loop(_LOOP_STEPS, rbs, numerology.ttis_per_s / _STEPS_PER_CYCLE, rng, numerology)
     return _vectors(loop), signatures
 
 

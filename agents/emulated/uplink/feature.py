@@ -1,4 +1,4 @@
-"""The uplink of an agent's cells: UEs send every TTI, and the eNBs sound and decode them."""
+"""The uplink of an agent's cells: UEs send in every uplink slot, and the eNBs sound and decode them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -31,14 +31,16 @@ class Uplink(Feature):
         self._air, self._first_cell = cells.air, setup.cells.start
         self._shape = (len(setup.cells), self._settings.rbs, setup.ues_per_cell)
         self._channel = make_channel(setup, self._settings)
-        self._terminals = Terminals(len(setup.cells), setup.ues_per_cell, self._settings)
+        self._numerology = setup.numerology
+        self._table = mcs_table(self._settings.rbs, 0.0, setup.numerology.standard)
+        self._terminals = Terminals(len(setup.cells), setup.ues_per_cell, self._settings, self._table.bits)
         self._heard_w = np.zeros((setup.shares[-1], self.lane_width(setup, settings)), np.float32)
         self._sent_mcs = np.full((FEEDBACK_TTIS + 1, *self._terminals.sums.shape), NO_MCS)
         # Nothing that a UE or a controller does depends on a decoding, so a fair draw of TTIs measures them all.
         rng = generator(setup.seed, Purpose.UPLINK, setup.shares[-1] + 1)
         self._drawn = rng.integers(self._settings.decode_one_in, size=_DRAWN_SPANS).tolist()
         self._decoded, self._succeeded, self._sinr_sum_db = np.zeros((3, *self._terminals.sums.shape))
-        self._tti = 0
+        self._tti = self._sent_ttis = 0
 
     @staticmethod
     def lane_width(setup: EmulatedSetup, settings: dict[str, Any]) -> int:
@@ -51,10 +53,16 @@ class Uplink(Feature):
 
     def step(self, tti: int, emission: Float32Array) -> None:
         self._tti = tti
-        self._terminals.send(self._air.emission(tti, _LANE), self._sent_mcs[tti % len(self._sent_mcs)])
-        span, into = divmod(tti - FEEDBACK_TTIS, self._settings.decode_one_in)
-        if span >= 0 and into == self._drawn[span % _DRAWN_SPANS]:
-            self._decode(tti - FEEDBACK_TTIS)
+        numerology, lane_w = self._numerology, self._air.emission(tti, _LANE)
+        if numerology.has_uplink(tti):
+            self._terminals.send(lane_w, self._sent_mcs[tti % len(self._sent_mcs)])
+            self._sent_ttis += 1
+        else:
+            lane_w[:] = self._air.emission(tti - 1, _LANE)  # so that a sounding finds the latest uplink slot's
+        if numerology.has_uplink(sent_tti := tti - FEEDBACK_TTIS):
+            span, into = divmod(numerology.uplink_slots_before(sent_tti), self._settings.decode_one_in)
+            if span >= 0 and into == self._drawn[span % _DRAWN_SPANS]:
+                self._decode(sent_tti)
 
     def observe(self, name: str) -> AnyArray:
         settings, (cells, _, ues) = self._settings, self._shape
@@ -64,6 +72,8 @@ class Uplink(Feature):
         # The delay counts up to the next TTI, the first that a plan could rule.
         tti = self._tti + 1 - settings.csi_delay_ttis
         own_w, heard_w = self._on_air(tti)
+        while not self._numerology.has_uplink(tti):
+            tti -= 1
         if settings.take_turns:
             own_w = np.zeros_like(own_w)  # in its turn it has the cell to itself
         gains = mmse.sound(self._channel, tti, self._first_cell, own_w, heard_w, settings.exact_receiver, ue)
@@ -75,20 +85,22 @@ class Uplink(Feature):
         self._terminals.grant(*(arrays[name] for name in self.obeys))
 
     def sample(self, ttis: int) -> dict[str, AnyArray]:
-        sums, decoded = self._terminals.sums, self._decoded
+        sums, decoded, numerology = self._terminals.sums, self._decoded, self._numerology
         radiated_w = sums["radiated_w"] / ttis
         terminal_w = self._settings.circuit_power_w + radiated_w
         with np.errstate(invalid="ignore"):
             success = self._succeeded.sum(axis=1) / decoded.sum(axis=1)
             own_success = np.where(decoded > 0, self._succeeded / decoded, success[:, None])
-            # Bits a TTI are kbit/s.
-            throughput_kbps = np.where(sums["bits"] > 0, own_success * sums["bits"] / ttis, 0.0)
-            goodput_kbps = np.minimum(throughput_kbps, self._settings.min_bits)
+            # Bits a millisecond are kbit/s.
+            sent_kbps = sums["bits"] / ttis * numerology.ttis_per_ms
+            throughput_kbps = np.where(sent_kbps > 0, own_success * sent_kbps, 0.0)
+            wanted_kbps = self._settings.min_bits * numerology.uplink_share * numerology.ttis_per_ms
+            goodput_kbps = np.minimum(throughput_kbps, wanted_kbps)
             of_ues: dict[str, FloatArray] = {
                 "terminal_mw": 1000 * terminal_w,
                 "radiated_mw": 1000 * radiated_w,
-                "sub_channels": sums["rbs"] / ttis,
-                "outage": sums["outage"] / ttis,
+                "sub_channels": sums["rbs"] / self._sent_ttis,
+                "outage": sums["outage"] / self._sent_ttis,
                 "throughput_kbps": throughput_kbps,
                 "goodput_kbps": goodput_kbps,
                 "throughput_mbit_per_j": throughput_kbps / terminal_w / 1000,
@@ -99,7 +111,7 @@ class Uplink(Feature):
                 "block_error_rate": 1 - success,
                 "sinr_db": self._sinr_sum_db.sum(axis=1) / decoded.sum(axis=1),
             }
-        sums[:] = decoded[:] = self._succeeded[:] = self._sinr_sum_db[:] = 0
+        sums[:] = decoded[:] = self._succeeded[:] = self._sinr_sum_db[:] = self._sent_ttis = 0
         return figures
 
     def _on_air(self, tti: int) -> tuple[Float32Array, Float32Array]:
@@ -113,7 +125,7 @@ class Uplink(Feature):
     def _decode(self, tti: int) -> None:
         sinr = mmse.decode(self._channel, tti, self._first_cell, *self._on_air(tti), self._settings.exact_receiver)
         mcs = self._sent_mcs[tti % len(self._sent_mcs)]
-        sent, table = mcs != NO_MCS, mcs_table(self._settings.rbs)
+        sent, table = mcs != NO_MCS, self._table
         effective = effective_sinr(sinr.reshape(mcs.size, -1), table.beta[mcs.reshape(-1)]).reshape(mcs.shape)[sent]
         self._decoded += sent
         self._succeeded[sent] += block_success(effective / table.threshold[mcs[sent]])

@@ -11,7 +11,7 @@ class Settings(Struct, frozen=True):
     csi_delay_ttis: int
     decode_one_in: int
     take_turns: bool  # one UE of a cell sends in each TTI, by proportional fairness
-    min_bits: float  # a TTI
+    min_bits: float  # an uplink slot
     circuit_power_w: float
     antennas: int
     exact_receiver: bool

@@ -5,7 +5,7 @@ import numpy as np
 from ranloop.agents.emulated.uplink.settings import Settings
 from ranloop.base.arrays import AnyArray, Float32Array, IntArray
 from ranloop.base.compiled import kernel
-from ranloop.hw.radio.pusch import NO_MCS, mcs_table
+from ranloop.hw.radio.pusch import NO_MCS
 
 _FAIRNESS_TTIS = 100  # the memory of proportional fairness
 
@@ -17,8 +17,9 @@ _SUMS = np.dtype([(name, "f8") for name in ("radiated_w", "rbs", "bits", "blocks
 class Terminals:
     """A UE is silent until its first grant, and keeps each until its next."""
 
-    def __init__(self, cells: int, ues: int, settings: Settings) -> None:
-        self._settings, self._bits = settings, mcs_table(settings.rbs).bits
+    def __init__(self, cells: int, ues: int, settings: Settings, bits: IntArray) -> None:
+        """`bits` [MCS, RBs] are the block sizes."""
+        self._settings, self._bits = settings, bits
         self._powers_w = np.zeros((cells, settings.rbs, ues), np.float32)
         self._grants = np.zeros((cells, ues), _GRANT)
         self._grants["mcs"] = NO_MCS

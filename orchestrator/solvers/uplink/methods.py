@@ -7,6 +7,7 @@ import numpy as np
 
 from ranloop.base.arrays import FloatArray, IntArray
 from ranloop.hw.radio.eesm import highest_mcs
+from ranloop.hw.radio.numerology import Standard
 from ranloop.hw.radio.pusch import NO_MCS, mcs_table, standard_sizes
 from ranloop.orchestrator.solvers.uplink.levels import Rules, fill
 from ranloop.orchestrator.solvers.uplink.problem import BINDINGS, BITS_PER_RATE, Grants, Terms, checked_gains
@@ -24,7 +25,8 @@ def waterfill(gains: FloatArray, terms: Terms) -> Grants:
         _LEAST_SINR[terms.rate_model], lte, terms.trim, terms.contiguous,
     )  # fmt: skip
     sizes = standard_sizes(channels) if terms.contiguous else np.ones(channels + 1, bool)
-    powers_w, carried, mcs, binding, outage = fill(gains, rules, sizes, *mcs_table(channels, terms.margin_db))
+    table = mcs_table(channels, terms.margin_db, terms.standard)
+    powers_w, carried, mcs, binding, outage = fill(gains, rules, sizes, *table)
     return Grants(powers_w, carried / BITS_PER_RATE if lte else carried, mcs, binding, outage)
 
 
@@ -39,14 +41,14 @@ def full_band(gains: FloatArray, terms: Terms) -> Grants:
     if terms.rate_model == "shannon":
         rate = np.log1p(gains * powers_w).sum(axis=1) / np.log(2)
         return Grants(powers_w, rate, np.full(users, NO_MCS), binding, rate < terms.min_rate)
-    mcs = adapt(gains, powers_w, terms.margin_db)
-    bits = np.where(mcs == NO_MCS, 0, mcs_table(channels).bits[mcs, size])
+    mcs = adapt(gains, powers_w, terms.margin_db, terms.standard)
+    bits = np.where(mcs == NO_MCS, 0, mcs_table(channels, 0.0, terms.standard).bits[mcs, size])
     return Grants(powers_w, bits / BITS_PER_RATE, mcs, binding, bits < terms.min_bits)
 
 
-def adapt(gains: FloatArray, powers_w: FloatArray, margin_db: float) -> IntArray:
+def adapt(gains: FloatArray, powers_w: FloatArray, margin_db: float, standard: Standard = "lte") -> IntArray:
     """[user]: the highest MCS for a given profile, or NO_MCS."""
-    table = mcs_table(gains.shape[1], margin_db)
+    table = mcs_table(gains.shape[1], margin_db, standard)
     # A dead sub-channel that has power is still part of the block.
     sinr = np.where(powers_w > 0, np.maximum(gains * powers_w, 1e-30), 0.0)
     return highest_mcs(sinr, table.threshold, table.beta)

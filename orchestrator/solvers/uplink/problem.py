@@ -9,10 +9,12 @@ import numpy as np
 from ranloop.base.arrays import BoolArray, FloatArray, IntArray
 from ranloop.base.errors import InputError
 from ranloop.hw.radio.lte import RB_HZ, TTI_NS
+from ranloop.hw.radio.numerology import Standard
 
 RateModel = Literal["shannon", "lte"]
 BINDINGS = ("efficiency", "rate", "power")
-# A rate is in bit/s over one sub-channel's width, as a sum of log2(1 + SINR) is. One of it fills a TTI with:
+# A rate is in bit/s over one sub-channel's width, as a sum of log2(1 + SINR) is. One of it fills a TTI,
+# at any subcarrier spacing, with:
 BITS_PER_RATE = RB_HZ * TTI_NS / 1e9
 
 _MOST_SUB_CHANNELS = 4096
@@ -30,6 +32,7 @@ class Terms:
     trim: bool = False  # to the fewest sub-channels that carry the rate
     contiguous: bool = False  # adjacent sub-channels, and 2^a 3^b 5^c of them
     margin_db: float = 0.0  # kept in hand when an MCS is chosen
+    standard: Standard = "lte"  # whose MCSs and block sizes are meant, under the rate model `lte` too
 
     def __post_init__(self) -> None:
         for name, least, most in (
