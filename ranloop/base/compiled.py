@@ -6,6 +6,7 @@ another file does. So a kernel calls compiled functions, and reads constants, of
 
 import fcntl
 import logging
+import pickle
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -39,7 +40,18 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
         # numba would first import its whole compiler, which takes longer than loading all of an agent's kernels.
         # Machine code needs only the runtime, and a kernel that is not in the cache still gets all of it.
         rtsys.initialize(context)
-        return self._load_overload(signature, context)
+        try:
+            return self._load_overload(signature, context)
+        except Exception:  # a file that a crash or a full disk cut short can fail to unpickle in any way
+            with suppress(OSError):
+                self.flush()  # or saving would trip over the same index
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            self._save_overload(signature, compiled)
+        except (OSError, EOFError, pickle.UnpicklingError):  # the disk is full, or a damaged index cannot be replaced
+            _warn_of_no_cache()
 
 
 def _cached(function: Function, **options: object) -> Function:

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from ranloop.base.errors import InputError, RunError
+from ranloop.base.terminal import spell_out_missing_symbols
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -56,6 +57,7 @@ def _ranloop(
 
 
 def main() -> None:
+    spell_out_missing_symbols()
     # The matrices here are small, and idle BLAS threads spin on the cores that the loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if instruction := os.environ.get("_RANLOOP_COMPLETE"):

@@ -57,3 +57,12 @@ def test_without_a_place_for_the_cache_kernels_still_run_and_one_line_names_the_
     out, errors = start("from kernels import *; print(spread(np.array([4.0, 3.0])))").communicate()
     assert out == "1.0\n"
     assert errors.count("\n") == errors.count("NUMBA_CACHE_DIR") == 1
+
+
+@pytest.mark.parametrize(("ending", "kept"), [("nbi", 0), ("nbc", 0.5)])
+def test_a_cut_file_in_the_cache_is_compiled_again_and_replaced(start, tmp_path, ending, kept):
+    start(CALL.format("spread")).communicate()
+    (file,) = tmp_path.glob(f"__pycache__/*.{ending}")
+    os.truncate(file, int(file.stat().st_size * kept))
+    assert start(CALL.format("spread")).communicate() == ("1.0 1 True\n", "")
+    assert start(CALL.format("spread")).communicate() == ("1.0 0 False\n", "")
