@@ -199,6 +199,7 @@ def _solvers(pegasus_size):
     qpu = mocks.qpu_pegasus_solver_data(
         pegasus_size,
         name="Loopback_qpu",
+        graph_id="01abcd1234",
         parameters={"num_reads": "", "annealing_time": ""},
         problem_timing_data=mocks.qpu_problem_timing_data(),
         problem_run_duration_range=[0.0, 1e6],

@@ -37,7 +37,8 @@ class Qpu(EmbeddedAnnealer):
         self._submitter = Submitter(budget, self._leap.timeout_s, _access_s)
         self._sampler = connect(DWaveSampler, "qpu", self._settings.solver, self._leap)
         solver = self._sampler.solver
-        self.name = f"qpu {solver.name}"
+        # A recalibrated QPU keeps its name, so only its graph's id says which qubits a result came from.
+        self.name = f"qpu {solver.name}" + (f" graph {solver.graph_id}" if solver.graph_id else "")
         self.stands_in_for = "a QPU" if is_local(self._sampler) else None
         # As lists, each read would be a Python object for every qubit of the chip.
         solver.return_matrix = True

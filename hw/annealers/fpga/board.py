@@ -5,12 +5,15 @@ import select
 import termios
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import serial
+from serial.tools import list_ports
 from serial.urlhandler import protocol_socket
 
 from ranloop.base.errors import InputError
 from ranloop.hw.annealers.errors import SamplerError
+from ranloop.hw.annealers.fpga.baud import USB_ID, check_baud
 from ranloop.hw.annealers.fpga.link import BITS_PER_BYTE, Link, LostStateError
 from ranloop.hw.annealers.fpga.sampler import FpgaAnnealer
 from ranloop.hw.annealers.fpga.settings import FpgaSettings
@@ -78,7 +81,15 @@ def serial_annealer(settings: FpgaSettings) -> FpgaAnnealer:
     port = settings.port
     if not port:
         raise InputError("the sampler fpga needs fpga.port, such as /dev/ttyUSB0; without a board, choose fpga-model")
+    if _is_ft231x(port):
+        check_baud(settings.baud, "fpga.baud")
     return FpgaAnnealer("fpga", Link(port, lambda: SerialPort(port, settings.baud), settings), settings)
+
+
+def _is_ft231x(port: str) -> bool:
+    """Another board's chip may make other rates."""
+    device = Path(port).resolve()
+    return any((found.vid, found.pid) == USB_ID and Path(found.device) == device for found in list_ports.comports())
 
 
 def make(settings: SamplerSettings) -> FpgaAnnealer:

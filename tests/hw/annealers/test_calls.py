@@ -70,7 +70,7 @@ def test_stand_ins_say_so_in_their_labels(sampler):
         "neal",
         "digital",
         "mock-qpu (stand-in for a QPU)",
-        "qpu Loopback_qpu (stand-in for a QPU)",
+        "qpu Loopback_qpu graph 01abcd1234 (stand-in for a QPU)",
         "hybrid Loopback_bqm (stand-in for Leap's hybrid solver)",
     ]
 
