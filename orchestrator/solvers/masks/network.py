@@ -24,6 +24,8 @@ from ranloop.orchestrator.solvers.masks.problem import (
 )
 from ranloop.orchestrator.solvers.masks.scattered import ScatteredPlanner
 
+# Of what is left of a period's deadline, the budget for a plan: the solver looks at the clock only now and then.
+SOLVING_SHARE = 0.7
 # Of the budget, for the steps that cannot stop midway and for adding up the answer.
 _SPARE_SHARE = 0.1
 
