@@ -38,7 +38,7 @@ class PowerPlanning(Steering):
         self._own_ues = own = cells.offered_bits.shape[1]
         self._homes = np.repeat(setup.cells, own).reshape(-1, own)
         self._links = np.zeros(cells.ues.shape, LINK)
-        self._places = Places(self._links, cells.ues, cells.backlog_bits, *Network.of(population))
+        self._places = Places(self._links, cells.ues, cells.backlog_bits, cells.delivered_bits, *Network.of(population))
         if self._guests:
             self._network = Network.of(populate(replace(setup, shares=[0, network_cells], share=0, ues_per_cell=own)))
             self._heard = np.zeros((network_cells, own + self._guests, FIELDS), np.float32)
@@ -59,9 +59,8 @@ class PowerPlanning(Steering):
         if self._guests:
             cells, heard, first = self._cells, self._heard, self._cells.setup.cells.start
             cells.air.listen_to(_LANE, tti - FEEDBACK_TTIS, heard.reshape(len(heard), -1))
-            send_away(first, self._own_ues, FEEDBACK_TTIS, heard, self._links, cells.backlog_bits, cells.totals)
-            buffer_bits = cells.setup.traffic.buffer_bits
-            host(tti, first, FEEDBACK_TTIS, buffer_bits, heard, self._network, self._places, cells.totals)
+            send_away(first, FEEDBACK_TTIS, heard, self._places, cells.away_bits, cells.delivery_lag_ttis, cells.totals)
+            host(tti, first, cells.setup.retransmission_ttis, heard, self._network, self._places, cells.totals)
 
     def step(self, tti: int, emission: Float32Array) -> None:
         _add_up_and_fall(emission, self._cells.levels, self._targets, self._falls, self._sums)
@@ -74,7 +73,7 @@ class PowerPlanning(Steering):
         if name == "power_offered_bits":
             return self._cells.offered_bits
         if name == "power_queued_bits":
-            return np.asarray(self._cells.backlog_bits + self._links["queued_bits"])[:, : self._own_ues]
+            return self._cells.backlog_bits[:, : self._own_ues] + self._cells.away_bits
         return self._stations if name == "power_stations" else self._snr_db
 
     def apply(self, arrays: Mapping[str, AnyArray]) -> None:
@@ -108,7 +107,7 @@ class PowerPlanning(Steering):
             "level": level,
             "away_ues": away(self._links[:, :own]).sum(axis=1),
             "guest_ues": hosted(self._links[:, own:]).sum(axis=1),
-            "handovers_per_s": self._links["handovers"].sum(axis=1) * 1000 / ttis,
+            "handovers_per_s": self._links["handovers"].sum(axis=1) * self._cells.setup.numerology.ttis_per_s / ttis,
         }
         self._sums[:] = self._links["handovers"] = 0
         return figures

@@ -1,8 +1,9 @@
 """Serving a UE from another station, which may be in another agent.
 
 A UE's packets always arrive at its home cell. That asks the other station for one of its guest places, and once it has
-one, forwards them. To take the UE back, it holds them until the host has returned what it had left. Both sides only
-publish their state, in a lane of the air that stands for X2 and is read FEEDBACK_TTIS later, within one agent too.
+one, forwards them and hears how many were delivered. To take the UE back, it holds them until the host has stopped, and
+queues again what the host did not deliver. Both sides only publish their state, in a lane of the air that stands for X2
+and is read FEEDBACK_TTIS later, within one agent too.
 Counts are cumulative, so a TTI that is heard twice, or not at all, neither loses nor doubles a bit.
 """
 
@@ -22,9 +23,11 @@ _PHASE, _PEER, _VISIT, _HIGH, _LOW, _WEIGHT = range(6)
 FIELDS = 6
 _EXACT = 2**24  # single precision counts this far, so bits take two numbers
 
-# For a UE, `bits` are those forwarded in this visit, and `queued_bits` those at its host or held back for it.
-# For a guest place, `bits` are those received.
-LINK = np.dtype([(name, "i8") for name in ("phase", "peer", "visit", "bits", "queued_bits", "wanted", "handovers")])
+# For a UE, `bits` are those forwarded in this visit, `delivered` those that its host has reported, and `held` those kept
+# back while it leaves. For a guest place, `bits` are those received, and `held` those that it will no longer send.
+LINK = np.dtype(
+    [(name, "i8") for name in ("phase", "peer", "visit", "bits", "delivered", "held", "wanted", "handovers")]
+)
 
 
 class Places(NamedTuple):
@@ -33,6 +36,7 @@ class Places(NamedTuple):
     links: AnyArray
     ues: AnyArray
     backlog_bits: IntArray
+    delivered_bits: IntArray
     signal: Float32Array
     interferer: AnyArray
     interference: Float32Array
@@ -67,23 +71,27 @@ def _bits(heard: Float32Array, cell: int, place: int) -> int:
 
 @kernel
 def send_away(
-    first_cell: int, own_ues: int, feedback_ttis: int, heard: Float32Array, links: AnyArray, backlog_bits: IntArray,
+    first_cell: int, feedback_ttis: int, heard: Float32Array, places: Places, away_bits: IntArray, lag_ttis: IntArray,
     totals: AnyArray,
 ) -> None:  # fmt: skip
     """The home cells' side. `heard` is [cell of the network, place, field]."""
+    links, backlog_bits, own_ues = places.links, places.backlog_bits, away_bits.shape[1]
     for row in range(len(links)):
         cell = first_cell + row
         for ue in range(own_ues):
-            link = links[row, ue]
+            link, lag_ttis[row, ue] = links[row, ue], 0
             if link.phase == _HOME:
                 if link.wanted != cell:
-                    link.phase, link.peer, link.visit, link.bits = _ASKING, link.wanted, (link.visit + 1) % _EXACT, 0
+                    link.phase, link.peer, link.visit = _ASKING, link.wanted, (link.visit + 1) % _EXACT
                 continue
-            answer, hosts_bits = _FREE, 0
+            answer, delivered = _FREE, 0
             for place in range(own_ues, heard.shape[1]):
                 said = heard[link.peer, place]
                 if said[_PHASE] != _FREE and said[_PEER] == cell * own_ues + ue and said[_VISIT] == link.visit:
-                    answer, hosts_bits = int(said[_PHASE]), _bits(heard, link.peer, place)
+                    answer, delivered = int(said[_PHASE]), _bits(heard, link.peer, place)
+            if link.delivered < delivered <= link.bits:
+                places.delivered_bits[row, ue] += delivered - link.delivered
+                link.delivered, lag_ttis[row, ue] = delivered, feedback_ttis
 
             if link.phase == _ASKING:
                 if link.wanted != link.peer:
@@ -92,28 +100,29 @@ def send_away(
                     link.phase = _AWAY
                     link.handovers += 1
             elif link.phase == _AWAY and (link.wanted != link.peer or answer != _OPEN):
-                link.phase, link.queued_bits = _LEAVING, 0
+                link.phase = _LEAVING
 
             if link.phase == _AWAY:
                 link.bits += backlog_bits[row, ue]
                 totals[row].waiting_bits += backlog_bits[row, ue] * feedback_ttis
-                link.queued_bits, backlog_bits[row, ue] = hosts_bits, 0
-            elif link.phase == _LEAVING:
-                link.queued_bits += backlog_bits[row, ue]
                 backlog_bits[row, ue] = 0
-                # A host that no longer knows the UE has died, and its queue with it.
+            elif link.phase == _LEAVING:
+                link.held += backlog_bits[row, ue]
+                backlog_bits[row, ue] = 0
+                # A host that no longer knows the UE has died.
                 if answer in (_CLOSED, _FREE):
-                    backlog_bits[row, ue] = link.queued_bits + hosts_bits
-                    totals[row].waiting_bits += hosts_bits * feedback_ttis
-                    link.phase, link.queued_bits = _HOME, 0
+                    backlog_bits[row, ue] = link.held + link.bits - link.delivered
+                    totals[row].waiting_bits += (link.bits - link.delivered) * feedback_ttis
+                    link.phase, link.held, link.bits, link.delivered = _HOME, 0, 0, 0
                     link.handovers += 1
-                totals[row].waiting_bits += link.queued_bits
+                totals[row].waiting_bits += link.held
+            away_bits[row, ue] = link.held + link.bits - link.delivered
 
 
 @kernel
 def host(
-    tti: int, first_cell: int, feedback_ttis: int, buffer_bits: int, heard: Float32Array, network: Network,
-    places: Places, totals: AnyArray,
+    tti: int, first_cell: int, retransmission_ttis: int, heard: Float32Array, network: Network, places: Places,
+    totals: AnyArray,
 ) -> None:  # fmt: skip
     """The hosts' side. A UE that finds no place free stays at home, and goes on asking."""
     links, backlog_bits, own_ues = places.links, places.backlog_bits, network.signal.shape[1]
@@ -131,20 +140,18 @@ def host(
             known = heard[home, ue, _PHASE] != _HOME and heard[home, ue, _VISIT] == link.visit
             if link.phase == _OPEN and known:
                 arrived = max(0, _bits(heard, home, ue) - link.bits)
-                taken = min(arrived, max(0, buffer_bits - backlog_bits[row, place]))
                 link.bits += arrived
-                backlog_bits[row, place] += taken
-                totals[row].dropped_bits += arrived - taken
+                backlog_bits[row, place] += arrived
                 places.ues[row, place].weight = heard[home, ue, _WEIGHT]
             if link.phase == _OPEN and (not known or heard[home, ue, _PHASE] == _LEAVING):
-                link.phase, link.queued_bits, backlog_bits[row, place] = _CLOSING, backlog_bits[row, place], 0
+                link.phase, link.held, backlog_bits[row, place] = _CLOSING, backlog_bits[row, place], 0
             if link.phase == _CLOSING:
-                totals[row].waiting_bits += link.queued_bits
+                totals[row].waiting_bits += link.held
                 # Blocks that are in the air may still fail, and this station sends those again itself.
-                if backlog_bits[row, place] == 0 and tti - places.ues[row, place].served_tti > feedback_ttis:
+                if backlog_bits[row, place] == 0 and tti - places.ues[row, place].served_tti > retransmission_ttis:
                     link.phase = _CLOSED if known else _FREE
-                    totals[row].dropped_bits += 0 if known else link.queued_bits
-                link.queued_bits += backlog_bits[row, place]
+                    totals[row].dropped_bits += 0 if known else link.held
+                link.held += backlog_bits[row, place]
                 backlog_bits[row, place] = 0
             elif link.phase == _CLOSED and not known:
                 link.phase = _FREE
@@ -163,6 +170,7 @@ def _admit(home: int, ue: int, visit: int, station: int, first_cell: int, networ
         return
     link = places.links[row, free]
     link.phase, link.peer, link.visit, link.bits = _OPEN, home * own_ues + ue, visit, 0
+    places.delivered_bits[row, free] = 0
     state = places.ues[row, free]
     state.margin_db = state.served_bits = 0
     # The host and the home cell change places as signal and interferer.
@@ -183,8 +191,7 @@ def publish(own_ues: int, places: Places, lane: Float32Array) -> None:
             link = places.links[row, place]
             lane[row, place, _PHASE] = link.phase
             if link.phase != _FREE:
-                queued_bits = places.backlog_bits[row, place] if link.phase == _OPEN else link.queued_bits
-                high, low = divmod(link.bits if place < own_ues else queued_bits, _EXACT)
+                high, low = divmod(link.bits if place < own_ues else places.delivered_bits[row, place], _EXACT)
                 lane[row, place, _HIGH], lane[row, place, _LOW] = high, low
                 lane[row, place, _PEER], lane[row, place, _VISIT] = link.peer, link.visit
                 lane[row, place, _WEIGHT] = places.ues[row, place].weight

@@ -76,6 +76,10 @@ def test_a_ue_that_is_handed_to_another_agent_is_served_there_over_its_own_link(
     sample = loop.run(1000, decide=False)
     assert sample["carried_mbps"] == pytest.approx(np.eye(9)[station], abs=0.02)
     assert (sample["power.away_ues"][cell], sample["power.guest_ues"][station]) == (1, 1)
+    assert sample["ue_carried_bits"][[cell, station], 0] == pytest.approx([5e5, 5e5], rel=0.03)
+    # Each packet is sent in the TTI in which it reaches its station, and a few fail. Forwarding takes 4 TTIs.
+    delays = sample["packet_delays"]
+    assert [delays[delays[:, 0] == each, 1].min() for each in (station, cell)] == [1000, 5000]
     guests, hosts = populate(loop.setups[cell // 3]), populate(loop.setups[station // 3])
     (guest_snr,) = guests.interference[cell % 3, ue][guests.interferer[cell % 3, ue] == station]
     expected_db = 10 * np.log10(2 * np.array([guest_snr, hosts.signal[station % 3, 0]]))
@@ -91,7 +95,7 @@ def test_a_ue_that_is_handed_to_another_agent_is_served_there_over_its_own_link(
 def test_no_bit_is_lost_or_doubled_in_a_storm_of_handovers_however_many_agents_there_are():
     results = []
     for agents in (1, 3, 9):
-        loop = loop_of(agents=agents)
+        loop = loop_of(agents=agents, retransmission_ttis=8)
         samples = random_plans(loop, np.random.default_rng(5), 40)
         loop.apply(plan_of(loop))
         samples.append((100, loop.run(100, decide=False)))
@@ -106,6 +110,9 @@ def test_no_bit_is_lost_or_doubled_in_a_storm_of_handovers_however_many_agents_t
         assert handovers / 1e6 > 200
         assert max(sample["power.guest_ues"].max() for _, sample in samples) == 2
         assert round(carried + dropped) + queued == offered
+        delivered, packets = (sum(sample[name] for _, sample in samples) for name in ("ue_carried_bits", "ue_packets"))
+        assert (delivered + loop.observe("power_queued_bits")).tolist() == loop.observe("power_offered_bits").tolist()
+        assert packets.tolist() == (delivered // 12_000).tolist()
         results.append([{name: column.tobytes() for name, column in sample.items()} for _, sample in samples])
     assert results[0] == results[1] == results[2]
 
@@ -123,6 +130,17 @@ def test_a_ue_finds_its_host_again_after_that_agent_was_started_anew(tmp_path):
     sample = loop.run(100, decide=False)
     assert sample["power.guest_ues"][station] == 1
     assert sample["power.handovers_per_s"][cell] == 20
+    # What the host had is sent again, or every later packet would seem to wait for it.
+    assert loop.run(300, decide=False)["ue_delay_ms"][cell, ue] < 15
+
+
+def test_a_ue_at_another_station_has_one_buffer_and_not_two():
+    loop = loop_of(ues_per_cell=1, load_mbps=100, buffer_kb=30)
+    (cell, ue, station), plan = border_ue(loop), plan_of(loop, 1e-20)
+    plan["power_serving"][cell, ue] = station
+    loop.apply(plan)
+    assert loop.run(200, decide=False)["power.away_ues"][cell] == 1
+    assert loop.observe("power_queued_bits")[cell, ue] == 240_000
 
 
 @pytest.mark.parametrize(("mac", "tolerance"), [("proportional_fair", 0.01), ("round_robin", 0.06)])
