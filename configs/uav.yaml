@@ -1,11 +1,11 @@
-# Four UAVs over 100 ground users, beside the 9-cell demo. One hovers, and three fly their own routes.
-duration: 30s
+# The paper's largest case, beside the 9-cell demo: seven UAVs hover over 100 users, and share three sub-channels.
+# Its baselines: --set uav.method=kmeans, annealing or steepest. For UAVs that fly round the polygon: --set uav.speed_kmh=72
+duration: 10s
+warmup: 1s
 uav:
   enabled: true
-  channels: 2
+  uavs: 7
+  speed_kmh: 0
+  users: 100
   most_users: 30
-  waypoints:
-    - [[700, 0]]
-    - [[0, 700], [0, 200]]
-    - [[-700, 0], [-700, 500], [-300, 0]]
-    - [[0, -700], [500, -700]]
+  channels: 3

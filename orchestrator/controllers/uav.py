@@ -67,7 +67,13 @@ class AerialCells(Controller):
             "uav_channel": np.pad(answer.channel, others),
             "uav_power_w": np.pad(problem.levels_w[answer.level], others),
         }
-        return Decision(arrays, {"sum_rate": answer.rate, "optimal": answer.optimal, "repaired": answer.repaired})
+        metrics = {
+            "sum_rate": answer.rate,
+            "poorly_matched": problem.poorly_matched(answer.serving),
+            "optimal": answer.optimal,
+            "repaired": answer.repaired,
+        }
+        return Decision(arrays, metrics)
 
     def close(self) -> None:
         self._solver.close()

@@ -13,7 +13,7 @@ from ranloop.agents.emulated.state import FEEDBACK_TTIS
 from ranloop.base.arrays import AnyArray, BoolArray, Float32Array, FloatArray
 from ranloop.hw.radio.aerial import Route, ground_gain, slant_m, users_under
 
-_MEASURE_EVERY_TTIS = 10  # in which a UAV flies some 20 cm
+_MEASURE_EVERY_TTIS = 10  # in which a UAV flies 20 cm or less
 
 
 class _Settings(msgspec.Struct):
@@ -88,7 +88,8 @@ class Fleet(Feature):
         return dict(zip(("rate", "users", "radiated_w"), figures, strict=True))
 
     def _places_m(self, tti: int) -> FloatArray:
-        return np.array([route.place_m(self._settings.speed_m_per_s * tti / 1000) for route in self._routes])
+        flown_m = self._settings.speed_m_per_s * tti / self._setup.numerology.ttis_per_s
+        return np.array([route.place_m(flown_m) for route in self._routes])
 
     def _measure(self, tti: int) -> None:
         """The rate under what the other UAVs really sent, from where they were by then."""

@@ -40,6 +40,7 @@ def _start(options: SolveOptions) -> Callable[[UavLine], dict[str, Any]]:
             "rate": answer.rate,
             "optimal": answer.optimal,
             "repaired": answer.repaired,
+            "poorly_matched": problem.poorly_matched(answer.serving),
             **solver.labels,
         }
 

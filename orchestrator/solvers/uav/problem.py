@@ -50,12 +50,20 @@ class UavProblem:
     def levels_w(self) -> FloatArray:
         return np.asarray(10 ** (self.levels_dbm / 10 - 3))
 
+    def poorly_matched(self, serving: IntArray) -> float:
+        """The share of users that have a nearer UAV than their own."""
+        return float(np.mean(self.distance_m[serving, np.arange(len(serving))] > self.distance_m.min(axis=0)))
+
     def rate(self, serving: IntArray, channel: IntArray, level: IntArray) -> float:
-        """The sum over users of log2(1 + SINR)."""
+        """The sum of `user_rates`."""
+        return float(self.user_rates(serving, channel, level).sum())
+
+    def user_rates(self, serving: IntArray, channel: IntArray, level: IntArray) -> FloatArray:
+        """[user]: log2(1 + SINR)."""
         received = self.snr_per_w * self.levels_w[level, None]
         own = np.arange(len(channel))[:, None] == serving
         interference = (received * (~own & (channel[:, None] == channel[serving]))).sum(axis=0)
-        return float(np.log2(1 + (received * own).sum(axis=0) / (1 + interference)).sum())
+        return np.asarray(np.log2(1 + (received * own).sum(axis=0) / (1 + interference)))
 
 
 @dataclass(frozen=True, slots=True)
