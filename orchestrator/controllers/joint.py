@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from ranloop.agents.protocol.joint import OBSERVATIONS, PLAN, TRIPLET
+from ranloop.agents.protocol.joint import OBSERVATIONS, PLAN, TRIPLET, triplet_table
 from ranloop.base.arrays import FloatArray, IntArray
 from ranloop.hw.annealers import calls
 from ranloop.hw.annealers.errors import LateAnswerError
@@ -17,9 +17,17 @@ from ranloop.hw.annealers.registry import make_sampler
 from ranloop.orchestrator.config.sampler_settings import sampler_settings
 from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation
 from ranloop.orchestrator.solvers.joint.choices import QuboSettings
+from ranloop.orchestrator.solvers.joint.grouping import by_interference, by_site
 from ranloop.orchestrator.solvers.joint.precoding import greedy
 from ranloop.orchestrator.solvers.joint.problem import JointAnswer, JointProblem, loss_percent
-from ranloop.orchestrator.solvers.joint.triplets import Candidates, assigned, fair_weights, find_candidates, lay_out
+from ranloop.orchestrator.solvers.joint.triplets import (
+    Candidates,
+    Triplets,
+    assigned,
+    fair_weights,
+    find_candidates,
+    lay_out,
+)
 from ranloop.orchestrator.testbed import Testbed
 
 _SOLVING_SHARE = 0.9  # of the budget; the rest is for the beams
@@ -35,12 +43,20 @@ class JointController(Controller):
         config = testbed.config
         self._settings = settings = config.joint
         self.period_ttis, self.deadline_s = settings.chosen_period_ttis, settings.deadline
+        cells, kind = len(testbed.stations), settings.chosen_triplets(config.controllers)
+        groupings = by_site(cells) if kind == "site" else by_interference(testbed.interference, settings.rbs)
+        self._triplets, self._rows = Triplets.of(triplet_table(groupings, cells, settings.rbs)), (cells, settings.rbs)
         self.emulation = {
             "rbs": settings.rbs,
+            "triplets": groupings,
             "delay_ttis": settings.plan_delay_ttis,
             "fairness_ttis": settings.fairness_ttis,
+            "min_wait_ttis": config.ttis_in(settings.min_wait),
+            "csi_age_ttis": settings.csi_age_ttis,
+            "csi_error_db": settings.csi_error_db,
         }
-        self.labels = {"method": settings.method, "weights": settings.weights, "period": f"{self.period_ttis} TTIs"}
+        period = f"{self.period_ttis} TTIs"
+        self.labels = {"method": settings.method, "weights": settings.weights, "triplets": kind, "period": period}
         self._seed, self._users = config.seed, min(settings.most_users, TRIPLET * config.ues_per_cell)
         self._sampler_settings = sampler_settings(config)
 
@@ -134,10 +150,11 @@ class JointController(Controller):
         channels, triplet_powers, waiting, mean_rates = (observation.arrays[name] for name in OBSERVATIONS)
         fair = self._settings.weights == "proportional_fair"
         weights = fair_weights(mean_rates) if fair else np.ones(waiting.shape)
-        return find_candidates(channels, waiting & assigned(triplet_powers), weights, self._users)
+        eligible = waiting[..., None] & assigned(triplet_powers, self._settings.rbs)
+        return find_candidates(self._triplets, channels, eligible, weights, self._users)
 
     def _decision(self, candidates: Candidates, places: IntArray, snr: FloatArray) -> Decision:
-        arrays = dict(zip(PLAN, lay_out(candidates, places, snr, self._settings.rbs), strict=True))
+        arrays = dict(zip(PLAN, lay_out(self._triplets, candidates, places, snr, self._rows), strict=True))
         metrics = {
             "planned_rate": float(np.log2(1 + snr).mean()),
             "candidates": float(candidates.gains.any(axis=2).sum(axis=1).mean()),

@@ -136,7 +136,7 @@ def _band(testbed: Testbed) -> tuple[IntArray, FloatArray]:
 
     They follow from the config and never from the masks in force, which follow the powers.
     """
-    masks = np.ones((len(testbed.stations), testbed.scheduled_rbs))
+    masks = np.ones((len(testbed.stations), testbed.config.radio.rbs))
     if testbed.config.scheduler.policy == "reuse":
         masks = Reuse(testbed).decision.arrays["masks"].astype(float)
     rbs = np.maximum(masks.sum(axis=1), 1)

@@ -1,1 +1,1 @@
-"""Joint transmission in the emulator. A triplet is the three cells of a site, and a sub-channel is one RB."""
+"""Joint transmission in the emulator. A sub-channel is one RB, and a triplet is any three cells, in any agents."""

@@ -1,67 +1,160 @@
-"""The complex channel from a site's three cells to each of their UEs, and what those hear of other sites."""
+"""The complex channel from a triplet's cells to each of their UEs, and the UEs' reports of it.
 
+A UE has the receiver that it has on other RBs: it combines its two antennas for its own cell.
+"""
+
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ranloop.agents.emulated.draws import Purpose, generator
-from ranloop.agents.emulated.feature import Cells
+from ranloop.agents.emulated.population import Population
 from ranloop.agents.emulated.setup import EmulatedSetup
-from ranloop.agents.protocol.joint import TRIPLET
-from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
+from ranloop.agents.protocol.joint import Grouping, triplet_table
+from ranloop.base.arrays import AnyArray, ComplexArray, Float32Array, FloatArray, IntArray
+from ranloop.base.compiled import inlined, kernel
 from ranloop.hw.radio.fading import doppler_hz, fading_loop
-from ranloop.hw.radio.propagation import Propagation
 
 _LOOP_TTIS = 2**14
+_ANTENNAS, _STATIONS = 2, 3  # a kernel reads constants of its own file only
 
 
 class Channels(NamedTuple):
-    """Powers are linear, per RB and over the noise."""
+    """A UE's links are its own cell's, and then those of its interferers. Powers are per RB and over the noise."""
 
-    amplitude: AnyArray  # [cell, ue, station], complex
-    offset_ttis: IntArray  # [cell, ue, station]: where the link reads `fading`
+    first_cell: int  # of this agent
+    first_rb: int  # where the joint RBs begin in the band
+    triplets: IntArray  # [cell, joint rb, station], as in `triplet_table`
+    signal: Float32Array  # these three are the Population's
+    interferer: AnyArray
+    interference: Float32Array
+    phase: AnyArray  # [cell, ue, link, antenna], complex
+    offset_ttis: AnyArray  # [cell, ue, link, antenna]: where it reads `fading`
     fading: AnyArray  # [instant, joint rb], complex
     moving: int  # 1 if the fading advances
-    interferer: AnyArray  # [cell, ue, k], as in Population
-    interference: Float32Array  # [cell, ue, k], without the triplet's own cells
+    errors: AnyArray  # [instant, joint rb], complex and white: of a report, for a link of unit mean power
 
 
-def draw_channels(cells: Cells, rbs: int) -> Channels:
-    setup, population = cells.setup, cells.population
-    propagation = Propagation(setup.layout, setup.rbs, setup.carrier_ghz)
-    shape = (setup.ues_per_cell, TRIPLET)
-    amplitudes, offsets, interference = [], [], population.interference.copy()
-    for row, cell in enumerate(setup.cells):
-        rng = generator(setup.seed, Purpose.JOINT, cell + 1)
-        mates = cell - cell % TRIPLET + np.arange(TRIPLET)
-        # A mast's sectors share their shadowing, so the serving cell's power gives that of the other two.
-        snr_db = propagation.snr_db(population.places_m[row])
-        power = population.signal[row, :, None] * 10 ** ((snr_db[:, mates] - snr_db[:, [cell]]) / 10)
-        amplitudes.append(np.sqrt(power) * np.exp(2j * np.pi * rng.random(shape)))
-        offsets.append(rng.integers(_LOOP_TTIS, size=shape))
+def draw_channels(
+    setup: EmulatedSetup, population: Population, groupings: Sequence[Grouping], rbs: int, error_db: float | None
+) -> Channels:
+    shape = (setup.ues_per_cell, population.interferer.shape[2], _ANTENNAS)
+    rngs = [generator(setup.seed, Purpose.JOINT, cell + 1) for cell in setup.cells]
+    phase = np.array([np.exp(2j * np.pi * rng.random(shape)) for rng in rngs], np.complex64)
+    offset_ttis = np.array([rng.integers(_LOOP_TTIS, size=shape) for rng in rngs], np.int32)
 
-        listed = population.interferer[row, :, :, None] == mates
-        interference[row, listed.any(axis=2)] = 0
-        among_the_rest = (power * (~listed.any(axis=1) & (mates != cell))).sum(axis=1)
-        interference[row, :, -1] = np.maximum(0, interference[row, :, -1] - among_the_rest)
+    rng = generator(setup.seed, Purpose.JOINT)
+    # Links that stand still read one instant each, and those must differ.
+    doppler = doppler_hz(setup.speed_kmh, setup.carrier_ghz) or 100.0
+    fading = (
+        fading_loop(_LOOP_TTIS, rbs, doppler, rng, setup.numerology) if setup.fading else np.ones((_LOOP_TTIS, rbs))
+    )
+    deviation = 0 if error_db is None else math.sqrt(10 ** (error_db / 10) / 2)
+    errors = deviation * rng.standard_normal((_LOOP_TTIS, 2 * rbs)).view(np.complex128)
     return Channels(
-        np.array(amplitudes), np.array(offsets), _fading(setup, rbs), int(setup.speed_kmh > 0),
-        population.interferer, interference,
+        setup.cells.start, setup.rbs - rbs, triplet_table(groupings, setup.shares[-1], rbs)[setup.cells],
+        population.signal, population.interferer, population.interference, phase, offset_ttis,
+        fading.astype(np.complex64), int(setup.speed_kmh > 0), errors.astype(np.complex64),
     )  # fmt: skip
 
 
-def triplet_powers(channels: Channels) -> FloatArray:
-    """[cell, ue, 2]: the mean power from its own triplet, and from the strongest other, as a UE measures them."""
-    triplet, power = channels.interferer[..., :-1] // TRIPLET, channels.interference[..., :-1]
-    other = np.zeros(power.shape[:2])
-    for rank in range(power.shape[2]):
-        other = np.maximum(other, (power * (triplet == triplet[..., [rank]])).sum(axis=2))
-    return np.stack([(np.abs(channels.amplitude) ** 2).sum(axis=2), other], axis=2)
+def triplet_powers(setup: EmulatedSetup, population: Population, groupings: Sequence[Grouping]) -> Float32Array:
+    """[cell, ue, 2 × groupings]: the mean power from its own triplet, and from the strongest other."""
+    cells = setup.shares[-1]
+    homes = np.broadcast_to(np.array(setup.cells)[:, None], population.signal.shape)
+    heard = np.dstack([homes, population.interferer[..., :-1]])
+    power = np.dstack([population.signal, population.interference[..., :-1]])
+    columns = []
+    for first_cells in triplet_table(groupings, cells, len(groupings))[..., 0].T:
+        triplet = np.where(first_cells < 0, np.arange(cells), first_cells)[heard]
+        sums = np.dstack([(power * (triplet == triplet[..., [link]])).sum(axis=2) for link in range(heard.shape[2])])
+        columns += [sums[..., 0], (sums * (triplet != triplet[..., :1])).max(axis=2)]
+    return np.dstack(columns).astype(np.float32)
 
 
-def _fading(setup: EmulatedSetup, rbs: int) -> AnyArray:
-    if not setup.fading:
-        return np.ones((1, rbs), np.complex128)
-    # Links that stand still read one instant each, and those must differ.
-    doppler = doppler_hz(setup.speed_kmh, setup.carrier_ghz) or 100.0
-    return fading_loop(_LOOP_TTIS, rbs, doppler, generator(setup.seed, Purpose.JOINT))
+@inlined
+def _hear(channels: Channels, emissions: Float32Array, cell: int, ue: int, rb: int, links: IntArray) -> float:
+    """The noise and the interference from outside its triplet. Fills `links` [station]; -1 for one that it lacks."""
+    triplets, total = channels.triplets, 1.0
+    for station in range(_STATIONS):
+        links[station] = 0 if triplets[cell, rb, station] == channels.first_cell + cell else -1
+    for rank in range(channels.interferer.shape[2]):
+        other, outside = channels.interferer[cell, ue, rank], True
+        for station in range(_STATIONS):
+            if triplets[cell, rb, station] == other:
+                links[station], outside = rank + 1, False
+        if outside:
+            total += channels.interference[cell, ue, rank] * emissions[other, channels.first_rb + rb]
+    return total
+
+
+@inlined
+def _mean_power(channels: Channels, cell: int, ue: int, link: int) -> float:
+    return float(channels.signal[cell, ue] if link == 0 else channels.interference[cell, ue, link - 1])
+
+
+@inlined
+def _faded(channels: Channels, tti: int, cell: int, ue: int, link: int, antenna: int, rb: int) -> complex:
+    instant = (channels.offset_ttis[cell, ue, link, antenna] + channels.moving * tti) & (_LOOP_TTIS - 1)
+    return complex(channels.phase[cell, ue, link, antenna] * channels.fading[instant, rb])
+
+
+@kernel
+def _combine(channels: Channels, tti: int, cell: int, ue: int, rb: int, links: IntArray, gains: ComplexArray) -> None:
+    """Fills `gains` [station], for stations at their nominal power."""
+    first, second = _faded(channels, tti, cell, ue, 0, 0, rb), _faded(channels, tti, cell, ue, 0, 1, rb)
+    own = max(first.real**2 + first.imag**2 + second.real**2 + second.imag**2, 1e-30)
+    for station in range(_STATIONS):
+        link, gains[station] = links[station], 0
+        if link >= 0:
+            combined = first.conjugate() * _faded(channels, tti, cell, ue, link, 0, rb)
+            combined += second.conjugate() * _faded(channels, tti, cell, ue, link, 1, rb)
+            gains[station] = combined * math.sqrt(_mean_power(channels, cell, ue, link) / own)
+
+
+@kernel
+def measure(
+    channels: Channels, levels: Float32Array, average: Float32Array, leaks: FloatArray, tti: int, report: AnyArray
+) -> None:
+    """Fills `report` [cell, ue, joint rb, station] as of `tti`, so that its square is the SINR from one station.
+
+    `levels` are those of the network's cells. `leaks` [cell, ue, joint rb] count as interference.
+    """
+    cells, ues, rbs, _ = report.shape
+    links, gains = np.empty(_STATIONS, np.int64), np.empty(_STATIONS, np.complex128)
+    for cell in range(cells):
+        for ue in range(ues):
+            for rb in range(rbs):
+                noise = _hear(channels, average, cell, ue, rb, links) + leaks[cell, ue, rb]
+                _combine(channels, tti, cell, ue, rb, links, gains)
+                for station in range(_STATIONS):
+                    link, report[cell, ue, rb, station] = links[station], 0
+                    if link >= 0:
+                        error = channels.errors[(channels.offset_ttis[cell, ue, link, 0] + tti) & (_LOOP_TTIS - 1), rb]
+                        estimate = gains[station] + error * math.sqrt(_mean_power(channels, cell, ue, link))
+                        level = levels[channels.triplets[cell, rb, station]]
+                        report[cell, ue, rb, station] = estimate * math.sqrt(level / noise)
+
+
+@kernel
+def propagate(channels: Channels, heard: Float32Array, tti: int, beams: ComplexArray, blocks: AnyArray) -> None:
+    """Gives the `blocks` that were sent in `tti` their SINR and leak. `beams` is [cell, joint rb, stream, station]."""
+    links, gains = np.empty(_STATIONS, np.int64), np.empty(_STATIONS, np.complex128)
+    for cell, rb, stream in np.ndindex(blocks.shape):
+        block = blocks[cell, rb, stream]
+        if block.bits == 0:
+            continue
+        noise = _hear(channels, heard, cell, block.ue, rb, links)
+        _combine(channels, tti, cell, block.ue, rb, links, gains)
+        signal, block.leak = 0.0, 0.0
+        for other in range(_STATIONS):
+            arriving = 0j
+            for station in range(_STATIONS):
+                arriving += gains[station] * beams[cell, rb, other, station]
+            if other == stream:
+                signal = abs(arriving) ** 2
+            else:
+                block.leak += abs(arriving) ** 2
+        block.sinr = signal / (block.leak + noise)

@@ -1,98 +1,150 @@
-"""Reports each triplet's channels, and sends on the top RBs of the band with the precoder in force."""
+"""Reports each triplet's channels, and sends on the top RBs of the band in the TTIs in which a planned UE waits."""
 
 from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import msgspec
 import numpy as np
 
+from ranloop.agents.emulated.draws import Purpose, streams
 from ranloop.agents.emulated.feature import Cells, Feature
-from ranloop.agents.emulated.joint.channels import draw_channels, triplet_powers
-from ranloop.agents.emulated.joint.streams import BLOCK, JOINT_UE, SUMS, Precoder, decode, measure, send
+from ranloop.agents.emulated.joint.channels import draw_channels, measure, propagate, triplet_powers
+from ranloop.agents.emulated.joint.streams import (
+    BLOCK,
+    JOINT_UE,
+    SUMS,
+    Lane,
+    agree,
+    decode,
+    fill,
+    follow_ues,
+    pack_streams,
+)
+from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.agents.emulated.state import FEEDBACK_TTIS
 from ranloop.agents.protocol.joint import OBSERVATIONS, PLAN, TRIPLET
 from ranloop.base.arrays import AnyArray, Float32Array
-from ranloop.hw.radio import lte
 
+_LANE = "joint"
 _ROUNDING = 1e-5  # of a station's power, after beams have crossed the wire in single precision
+_RB_HZ_SECONDS = 180  # of one RB in one TTI, at any subcarrier spacing
+
+
+class _Settings(msgspec.Struct):
+    rbs: int
+    triplets: list[list[tuple[int, int, int]]]
+    delay_ttis: int
+    fairness_ttis: int
+    min_wait_ttis: int
+    csi_age_ttis: int
+    csi_error_db: float | None
 
 
 class JointTransmission(Feature):
     observes = OBSERVATIONS
     obeys = PLAN
 
-    def __init__(self, cells: Cells, settings: dict[str, Any]) -> None:
-        count, band = len(cells.backlog_bits), cells.setup.rbs
-        self._cells, self._rbs, self._first_rb = cells, settings["rbs"], band - settings["rbs"]
-        self._delay_ttis, self._forgetting = settings["delay_ttis"], 1 / settings["fairness_ttis"]
-        self.reserved = np.tile(np.arange(band) >= self._first_rb, (count, 1))
-        self._channels = draw_channels(cells, self._rbs)
-        self._triplet_powers = triplet_powers(self._channels).astype(np.float32)
-        self._mcs_sinr_db, self._mcs_bits = lte.mcs_sinr_db(), lte.block_bits(1)[:, 1].copy()
-        self._ues, self._sums = np.zeros(cells.backlog_bits.shape, JOINT_UE), np.zeros(count, SUMS)
+    @staticmethod
+    def lane_width(setup: EmulatedSetup, settings: dict[str, Any]) -> int:
+        return Lane.width(settings["rbs"], setup.ues_per_cell)
 
-        shape = (count, self._rbs)
-        self._in_flight = [np.full(shape, -1, BLOCK) for _ in range(FEEDBACK_TTIS)]
-        self._silence = Precoder(np.full(shape, -1), np.zeros((*shape, TRIPLET), np.complex128), np.zeros(shape))
-        self._precoder = self._silence
-        self._delayed: deque[tuple[int, Precoder]] = deque()  # each with its first TTI
+    def __init__(self, cells: Cells, settings: dict[str, Any]) -> None:
+        self._cells, self._settings = cells, msgspec.convert(settings, _Settings)
+        setup, rbs, groupings = cells.setup, self._settings.rbs, self._settings.triplets
+        count, self._band = len(setup.cells), slice(setup.rbs - rbs, setup.rbs)
+        self._channels = draw_channels(setup, cells.population, groupings, rbs, self._settings.csi_error_db)
+        self._triplet_powers = triplet_powers(setup, cells.population, groupings)
+        self._link = setup.link()
+        # The channels' draws take the first streams of this purpose.
+        after_channels = 1 + setup.shares[-1]
+        own = range(after_channels + setup.cells.start, after_channels + setup.cells.stop)
+        self._draws = streams(setup.seed, Purpose.JOINT, own)
+        self._ues, self._sums = np.zeros(cells.backlog_bits.shape, JOINT_UE), np.zeros(count, SUMS)
+        self._leaks = np.zeros((*self._ues.shape, rbs))  # what each UE has lately heard of the others' streams
+
+        self._numbers = np.zeros((setup.shares[-1], self.lane_width(setup, settings)), np.float32)
+        self._heard = Lane.of(self._numbers, rbs)
+        self._blocks = np.zeros((setup.retransmission_ttis, count, rbs, TRIPLET), BLOCK)
+        self._beams = np.zeros((FEEDBACK_TTIS, count, rbs, TRIPLET, TRIPLET), np.complex128)
+        self._emission = np.zeros((count, rbs), np.float32)
+        self._streams = self._silence = np.zeros_like(self._heard.streams[:count])
+        self._delayed: deque[tuple[int, Float32Array]] = deque()  # each plan with its first TTI
         self._tti = 0
 
-    def step(self, tti: int, emission: Float32Array) -> None:
-        cells, blocks = self._cells, self._in_flight[tti % FEEDBACK_TTIS]
-        self._tti = tti
-        while self._delayed and self._delayed[0][0] <= tti:
-            _, self._precoder = self._delayed.popleft()
+    def claim(self, tti: int) -> None:
+        cells, channels, heard, sent_tti = self._cells, self._channels, self._heard, tti - FEEDBACK_TTIS
+        beams, sent = self._beams[tti % FEEDBACK_TTIS], self._blocks[sent_tti % len(self._blocks)]
+        propagate(channels, cells.air.heard, sent_tti, beams, sent)
         decode(
-            self._channels, cells.air.heard, self._first_rb, blocks, FEEDBACK_TTIS, self._mcs_sinr_db,
-            self._forgetting, self._ues, cells.backlog_bits, cells.totals, self._sums,
+            sent, cells.setup.retransmission_ttis, self._link.mcs_db, self._draws, self._ues, self._leaks,
+            cells.delivered_bits, cells.totals, self._sums,
         )  # fmt: skip
-        send(
-            self._channels, cells.levels, cells.air.average, tti, self._first_rb, self._precoder, self._mcs_sinr_db,
-            self._mcs_bits, self._ues, cells.backlog_bits, cells.totals, blocks, emission,
+        cells.air.listen_to(_LANE, sent_tti, self._numbers)
+        block_bits = self._link.block_bits_at(tti)
+        if block_bits is None:  # nobody can be served in a slot without a downlink
+            block_bits, heard.waiting[:] = self._link.block_bits, 0
+        agree(channels.first_cell, channels.triplets, heard, beams, cells.claimed[:, self._band], self._emission)
+        fill(
+            channels.first_cell, channels.triplets, heard, self._link.mcs_db, block_bits, self._ues,
+            cells.backlog_bits, self._blocks[tti % len(self._blocks)],
         )  # fmt: skip
 
+    def step(self, tti: int, emission: Float32Array) -> None:
+        cells, self._tti = self._cells, tti
+        emission[:, self._band] += self._emission
+        cells.totals["used_rbs"] += np.count_nonzero(self._emission, axis=1)
+        self._sums["claimed_rbs"] += cells.claimed[:, self._band].sum(axis=1)
+        follow_ues(cells.backlog_bits, cells.delivered_bits, 1 / self._settings.fairness_ttis, self._ues)
+        while self._delayed and self._delayed[0][0] <= tti:
+            _, self._streams = self._delayed.popleft()
+        lane = Lane.of(cells.air.emission(tti, _LANE), self._settings.rbs)
+        lane.streams[:], lane.waiting[:], lane.levels[:] = self._streams, self.observe("joint_waiting"), cells.levels
+
     def observe(self, name: str) -> AnyArray:
-        cells = self._cells
         if name == "joint_channels":
-            report = np.empty((*self._ues.shape, self._rbs, TRIPLET), np.complex64)
-            measure(self._channels, cells.levels, cells.air.average, self._tti, self._first_rb, report)
+            report = np.empty((*self._leaks.shape, TRIPLET), np.complex64)
+            measured_tti = self._tti - self._settings.csi_age_ttis
+            measure(self._channels, self._heard.levels, self._cells.air.average, self._leaks, measured_tti, report)
             return report
         if name == "joint_waiting":
-            return cells.backlog_bits > 0
+            return np.asarray(self._ues["queued_ttis"] > self._settings.min_wait_ttis)
         if name == "joint_mean_rates":
-            return self._ues["mean_rate"].astype(np.float32)
+            return (self._ues["mean_bits"] / _RB_HZ_SECONDS).astype(np.float32)
         return self._triplet_powers
 
     def apply(self, arrays: Mapping[str, AnyArray]) -> None:
-        for name, like in zip(PLAN, self._silence, strict=True):
-            if (
-                name not in arrays
-                or arrays[name].shape != like.shape
-                or not np.can_cast(arrays[name].dtype, like.dtype)
-            ):
-                raise ValueError(f"a joint plan needs {name} of shape {like.shape} and a type like {like.dtype}")
-        precoder = Precoder(
-            *(arrays[name].astype(like.dtype, order="C") for name, like in zip(PLAN, self._silence, strict=True))
-        )
-        users = precoder.users.reshape(-1, TRIPLET, self._rbs)
-        if users.min() < -1 or users.max() >= TRIPLET * self._cells.setup.ues_per_cell:
+        triplets = self._channels.triplets
+        rows = triplets.shape[:2]
+        kinds = ((rows, np.int64), (triplets.shape, np.complex128), (rows, np.float64))
+        for name, (shape, dtype) in zip(PLAN, kinds, strict=True):
+            if name not in arrays or arrays[name].shape != shape or not np.can_cast(arrays[name].dtype, dtype):
+                raise ValueError(f"a joint plan needs {name} of shape {shape} and a type like {np.dtype(dtype)}")
+        users, beams, rates = (arrays[name] for name in PLAN)
+        known = np.where(triplets[..., 0] < 0, 0, TRIPLET * self._cells.setup.ues_per_cell)
+        if ((users < -1) | (users >= known)).any():
             raise ValueError("joint_users names a UE that the triplet does not have")
-        if ((users == np.roll(users, 1, axis=1)) & (users >= 0)).any():
+        # Streams in other agents are out of sight here.
+        mates = triplets - self._channels.first_cell
+        here = (mates >= 0) & (mates < rows[0])
+        mates, rbs = mates * here, np.arange(rows[1])[:, None]
+        if (((users[mates, rbs] == users[..., None]) & here).sum(axis=2) > 1)[users >= 0].any():
             raise ValueError("joint_users gives a UE two streams on one RB")
-        power = (np.abs(precoder.beams) ** 2).reshape(-1, TRIPLET, self._rbs, TRIPLET).sum(axis=1)
-        if not (power.max() <= 1 + _ROUNDING and np.isfinite(precoder.rates).all()):
+        power = (np.abs(beams[mates, rbs]) ** 2 * here[..., None]).sum(axis=2)
+        if not (power.max() <= 1 + _ROUNDING and np.isfinite(rates).all()):
             raise ValueError("joint_beams exceed a station's power, or the plan is not finite")
-        self._delayed.append((self._tti + 1 + self._delay_ttis, precoder))
+        self._delayed.append((self._tti + 1 + self._settings.delay_ttis, pack_streams(users, beams, rates)))
 
     def release(self, names: Iterable[str]) -> None:
         self._delayed.clear()
-        self._precoder = self._silence
+        self._streams = self._silence
 
     def sample(self, ttis: int) -> dict[str, AnyArray]:
-        figures = {name: self._sums[name] / (ttis * self._rbs) for name in ("planned_rate", "achieved_rate", "streams")}
-        figures["carried_mbps"] = self._sums["carried_bits"] / (1000 * ttis)
-        self._sums[:] = 0
+        sums, rbs = self._sums, self._settings.rbs
+        figures = {name: sums[name] / (ttis * rbs) for name in ("planned_rate", "achieved_rate", "streams")}
+        figures["claimed_rbs"] = sums["claimed_rbs"] / ttis
+        figures["carried_mbps"] = sums["carried_bits"] / (self._cells.setup.numerology.bits_per_mbps * ttis)
+        sums[:] = 0
         return figures
 
 

@@ -1,144 +1,153 @@
-"""Sending precoded streams through the channel as it is now, and decoding them under what other sites sent."""
+"""Agreeing on a triplet's streams, sending them, and decoding their blocks.
+
+A triplet's cells may be in different agents. So each publishes its own stream of the plan, its power and which of its
+UEs wait, in a lane of the air that stands for the backhaul and is read FEEDBACK_TTIS later, within one agent too. All
+three then know the same, and each works out the same streams for that TTI.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ranloop.agents.emulated.joint.channels import Channels
-from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
-from ranloop.base.compiled import inlined, kernel
+from ranloop.agents.emulated.draws import uniform
+from ranloop.base.arrays import AnyArray, BoolArray, ComplexArray, Float32Array, FloatArray, IntArray
+from ranloop.base.compiled import kernel
 
 _STATIONS = 3  # a kernel reads constants of its own file only
-_MARGIN_DOWN_DB, _MARGIN_UP_DB = 0.5, 0.5 / 9  # these balance at 10% block errors, as on the other RBs
-_LOWEST_MARGIN_DB, _HIGHEST_MARGIN_DB = -10.0, 3.0
+# As on the other RBs.
+_ERRORS_AT_THRESHOLD, _WATERFALL_PER_DB = 0.1, 3.0
+_MARGIN_STEP_DB, _LOWEST_MARGIN_DB, _HIGHEST_MARGIN_DB = 0.5, -10.0, 3.0
+_LEAK_AVERAGING = 1 / 20  # for each block
 
-# One stream's block on one RB. `cell` is its UE's, and -1 if nothing was sent.
+# What a cell publishes of its stream on one RB. The user counts from 1, since silence reads as 0.
+_USER, _RATE, _BEAM = range(3)
+_STREAM_FIELDS = _BEAM + 2 * _STATIONS
+
+# One stream's block on one RB, kept by its UE's cell. Once it is decoded, `bits` are those to send again.
 BLOCK = np.dtype(
-    [
-        *((name, "i8") for name in ("cell", "ue", "mcs", "bits")),
-        *((name, "f8") for name in ("signal", "leak", "planned")),
-    ]
+    [*((name, "i8") for name in ("ue", "mcs", "bits")), *((name, "f8") for name in ("planned", "sinr", "leak"))]
 )
-JOINT_UE = np.dtype([("margin_db", "f8"), ("mean_rate", "f8")])
-# A cell's sums over the blocks of its UEs.
-SUMS = np.dtype([(name, "f8") for name in ("planned_rate", "achieved_rate", "streams", "carried_bits")])
+JOINT_UE = np.dtype([("margin_db", "f8"), ("mean_bits", "f8"), ("delivered_bits", "i8"), ("queued_ttis", "i8")])
+# A cell's sums over the blocks of its UEs, and the RBs that it kept from its scheduler.
+SUMS = np.dtype([(name, "f8") for name in ("planned_rate", "achieved_rate", "streams", "carried_bits", "claimed_rbs")])
 
 
-class Precoder(NamedTuple):
-    """The arrays of agents.protocol.joint.PLAN."""
+class Lane(NamedTuple):
+    """Views of what cells publish in one TTI."""
 
-    users: IntArray
-    beams: AnyArray
-    rates: FloatArray
+    streams: Float32Array  # [cell, joint rb, field]
+    waiting: Float32Array  # [cell, ue]
+    levels: Float32Array  # [cell]
+
+    @staticmethod
+    def width(rbs: int, ues: int) -> int:
+        return rbs * _STREAM_FIELDS + ues + 1
+
+    @classmethod
+    def of(cls, numbers: Float32Array, rbs: int) -> "Lane":
+        end = rbs * _STREAM_FIELDS
+        return cls(numbers[:, :end].reshape(len(numbers), rbs, -1), numbers[:, end:-1], numbers[:, -1])
 
 
-@inlined
-def _link(channels: Channels, levels: Float32Array, tti: int, cell: int, ue: int, station: int, rb: int) -> complex:
-    instant = (channels.offset_ttis[cell, ue, station] + channels.moving * tti) % len(channels.fading)
-    level = levels[cell - cell % _STATIONS + station]
-    return complex(channels.amplitude[cell, ue, station] * channels.fading[instant, rb] * math.sqrt(level))
-
-
-@inlined
-def _noise(channels: Channels, emissions: Float32Array, cell: int, ue: int, band_rb: int) -> float:
-    """With the interference of other sites."""
-    total = 1.0
-    for rank in range(channels.interferer.shape[2]):
-        total += channels.interference[cell, ue, rank] * emissions[channels.interferer[cell, ue, rank], band_rb]
-    return total
+def pack_streams(users: AnyArray, beams: AnyArray, rates: AnyArray) -> Float32Array:
+    """The arrays of agents.protocol.joint.PLAN, as Lane.streams."""
+    return np.dstack([users.astype(np.int64) + 1, rates, beams.real, beams.imag]).astype(np.float32)
 
 
 @kernel
-def measure(
-    channels: Channels, levels: Float32Array, average: Float32Array, tti: int, first_rb: int, report: AnyArray
+def follow_ues(backlog_bits: IntArray, delivered_bits: IntArray, forgetting: float, ues: AnyArray) -> None:
+    """How long each has had a queue that its cell's scheduler did not empty, and its mean rate."""
+    for cell, ue in np.ndindex(ues.shape):
+        state = ues[cell, ue]
+        state.queued_ttis = state.queued_ttis + 1 if backlog_bits[cell, ue] else 0
+        # The tiny term keeps an idle UE's mean out of the denormals, which are slow.
+        state.mean_bits += forgetting * (delivered_bits[cell, ue] - state.delivered_bits + 1e-20 - state.mean_bits)
+        state.delivered_bits = delivered_bits[cell, ue]
+
+
+@kernel
+def agree(
+    first_cell: int, triplets: IntArray, heard: Lane, beams: ComplexArray, claimed: BoolArray, emission: Float32Array
 ) -> None:
-    """Fills `report` [cell, ue, joint rb, station], scaled so that its square is the SINR from one station."""
-    cells, ues, rbs, _ = report.shape
-    for cell in range(cells):
-        for ue in range(ues):
-            for rb in range(rbs):
-                scale = 1 / math.sqrt(_noise(channels, average, cell, ue, first_rb + rb))
+    """Fills `beams` [cell, joint rb, stream, station] with what each cell's triplet sends, and the cell's part of it.
+
+    A stream whose UE does not wait is silent, and an RB without a stream is left to the cells' own schedulers.
+    """
+    ue_count = heard.waiting.shape[1]
+    for cell, rb in np.ndindex(claimed.shape):
+        beams[cell, rb], claimed[cell, rb], emission[cell, rb] = 0, False, 0
+        if triplets[cell, rb, 0] < 0:
+            continue
+        for stream in range(_STATIONS):
+            row = triplets[cell, rb, stream]
+            user = int(heard.streams[row, rb, _USER]) - 1
+            if user >= 0 and heard.waiting[triplets[cell, rb, user // ue_count], user % ue_count]:
+                claimed[cell, rb] = True
                 for station in range(_STATIONS):
-                    report[cell, ue, rb, station] = scale * _link(channels, levels, tti, cell, ue, station, rb)
+                    real, imaginary = _BEAM + station, _BEAM + _STATIONS + station
+                    beams[cell, rb, stream, station] = complex(
+                        heard.streams[row, rb, real], heard.streams[row, rb, imaginary]
+                    )
+        for station in range(_STATIONS):
+            power, level = 0.0, heard.levels[triplets[cell, rb, station]]
+            for stream in range(_STATIONS):
+                power += abs(beams[cell, rb, stream, station]) ** 2
+            # In real time a plan may reach one agent before another, and streams of two plans may pass the cap.
+            for stream in range(_STATIONS):
+                beams[cell, rb, stream, station] *= math.sqrt(level / max(power, 1.0))
+            if triplets[cell, rb, station] == first_cell + cell:
+                emission[cell, rb] = level * min(power, 1.0)
 
 
 @kernel
-def send(
-    channels: Channels, levels: Float32Array, average: Float32Array, tti: int, first_rb: int, precoder: Precoder,
-    mcs_sinr_db: FloatArray, mcs_bits: IntArray, ues: AnyArray, backlog_bits: IntArray, totals: AnyArray,
-    blocks: AnyArray, emission: Float32Array,
+def fill(
+    first_cell: int, triplets: IntArray, heard: Lane, mcs_sinr_db: FloatArray, block_bits: IntArray, ues: AnyArray,
+    backlog_bits: IntArray, blocks: AnyArray,
 ) -> None:  # fmt: skip
-    """A stream whose UE has nothing queued stays silent."""
-    ue_count, rbs = ues.shape[1], blocks.shape[1]
-    for first in range(0, len(ues), _STATIONS):
-        rows = range(first, first + _STATIONS)
-        for rb in range(rbs):
-            for row in rows:
-                block, user = blocks[row, rb], precoder.users[row, rb]
-                block.cell, block.ue = first + user // ue_count, user % ue_count
-                if user < 0 or backlog_bits[block.cell, block.ue] == 0:
-                    block.cell = -1
-            for station in range(_STATIONS):
-                power = 0.0
-                for row in rows:
-                    power += (blocks[row, rb].cell >= 0) * abs(precoder.beams[row, rb, station]) ** 2
-                emission[first + station, first_rb + rb] = levels[first + station] * power
-                totals[first + station].used_rbs += emission[first + station, first_rb + rb] > 0
-                totals[first + station].mask_rbs += 1
-
-            for row in rows:
-                block = blocks[row, rb]
-                cell, ue = block.cell, block.ue
-                if cell < 0:
-                    continue
-                block.leak, block.planned = 0.0, precoder.rates[row, rb]
-                for other in rows:
-                    arriving = 0j
-                    for station in range(_STATIONS):
-                        link = _link(channels, levels, tti, cell, ue, station, rb)
-                        arriving += link * precoder.beams[other, rb, station]
-                    if other == row:
-                        block.signal = abs(arriving) ** 2
-                    elif blocks[other, rb].cell >= 0:
-                        block.leak += abs(arriving) ** 2
-                expected = block.signal / (block.leak + _noise(channels, average, cell, ue, first_rb + rb))
-                expected_db = 10 * math.log10(max(expected, 1e-30)) + ues[cell, ue].margin_db
-                block.mcs = max(0, int((mcs_sinr_db <= expected_db).sum()) - 1)
-                block.bits = min(backlog_bits[cell, ue], mcs_bits[block.mcs])
-                backlog_bits[cell, ue] -= block.bits
-                totals[cell].waiting_bits -= block.bits
+    """Takes the bits of `blocks` [cell, joint rb, stream] from the queues. One that has emptied since gives none."""
+    ue_count = ues.shape[1]
+    for cell, rb, stream in np.ndindex(blocks.shape):
+        block, row = blocks[cell, rb, stream], triplets[cell, rb, stream]
+        # Those that failed in this place go back first.
+        backlog_bits[cell, block.ue] += block.bits
+        block.bits = 0
+        user = int(heard.streams[row, rb, _USER]) - 1 if row >= 0 else -1
+        if user < 0 or triplets[cell, rb, user // ue_count] != first_cell + cell:
+            continue
+        block.ue, block.planned = user % ue_count, heard.streams[row, rb, _RATE]
+        expected_db = 10 * math.log10(max(2**block.planned - 1, 1e-30)) + ues[cell, block.ue].margin_db
+        block.mcs = max(0, int(np.searchsorted(mcs_sinr_db, expected_db, side="right")) - 1)
+        if heard.waiting[first_cell + cell, block.ue]:
+            block.bits = min(backlog_bits[cell, block.ue], block_bits[block.mcs, 1])
+            backlog_bits[cell, block.ue] -= block.bits
 
 
 @kernel
 def decode(
-    channels: Channels, heard: Float32Array, first_rb: int, blocks: AnyArray, feedback_ttis: int,
-    mcs_sinr_db: FloatArray, forgetting: float, ues: AnyArray, backlog_bits: IntArray, totals: AnyArray, sums: AnyArray,
+    blocks: AnyArray, retransmission_ttis: int, mcs_sinr_db: FloatArray, draws: AnyArray, ues: AnyArray,
+    leaks: FloatArray, delivered_bits: IntArray, totals: AnyArray, sums: AnyArray,
 ) -> None:  # fmt: skip
-    """A block gets through if it met the SINR that its MCS needs. Otherwise it returns to its queue."""
-    for cell in range(len(ues)):
-        for ue in range(ues.shape[1]):
-            # The tiny term keeps an idle UE's mean out of the denormals, which are slow.
-            ues[cell, ue].mean_rate += forgetting * (1e-20 - ues[cell, ue].mean_rate)
-    for row in range(len(blocks)):
-        for rb in range(blocks.shape[1]):
-            block = blocks[row, rb]
-            if block.cell < 0:
-                continue
-            state, total, own = ues[block.cell, block.ue], totals[block.cell], sums[block.cell]
-            sinr = block.signal / (block.leak + _noise(channels, heard, block.cell, block.ue, first_rb + rb))
-            rate = math.log2(1 + sinr)
-            state.mean_rate += forgetting * rate
-            own.achieved_rate += rate
-            own.planned_rate += block.planned
-            own.streams += 1
-            total.blocks += 1
-            if sinr >= 10 ** (mcs_sinr_db[block.mcs] / 10):
-                total.carried_bits += block.bits
-                own.carried_bits += block.bits
-                state.margin_db = min(state.margin_db + _MARGIN_UP_DB, _HIGHEST_MARGIN_DB)
-            else:
-                backlog_bits[block.cell, block.ue] += block.bits
-                total.waiting_bits += block.bits * feedback_ttis
-                total.failed_blocks += 1
-                state.margin_db = max(state.margin_db - _MARGIN_DOWN_DB, _LOWEST_MARGIN_DB)
+    for cell, rb, stream in np.ndindex(blocks.shape):
+        block = blocks[cell, rb, stream]
+        if block.bits == 0:
+            continue
+        state, total, own = ues[cell, block.ue], totals[cell], sums[cell]
+        leaks[cell, block.ue, rb] += _LEAK_AVERAGING * (block.leak - leaks[cell, block.ue, rb])
+        own.achieved_rate += math.log2(1 + block.sinr)
+        own.planned_rate += block.planned
+        own.streams += 1
+        total.blocks += 1
+        spare_db = 10 * math.log10(max(block.sinr, 1e-30)) - mcs_sinr_db[block.mcs]
+        odds = (1 / _ERRORS_AT_THRESHOLD - 1) * math.exp(_WATERFALL_PER_DB * spare_db)
+        if uniform(draws, cell) * (1 + odds) < 1:
+            total.waiting_bits += block.bits * retransmission_ttis
+            total.failed_blocks += 1
+            state.margin_db = max(state.margin_db - _MARGIN_STEP_DB, _LOWEST_MARGIN_DB)
+        else:
+            total.carried_bits += block.bits
+            own.carried_bits += block.bits
+            delivered_bits[cell, block.ue] += block.bits
+            block.bits = 0
+            step_db = _MARGIN_STEP_DB * _ERRORS_AT_THRESHOLD / (1 - _ERRORS_AT_THRESHOLD)
+            state.margin_db = min(state.margin_db + step_db, _HIGHEST_MARGIN_DB)

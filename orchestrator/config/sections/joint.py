@@ -1,15 +1,18 @@
 """Joint transmission."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from pydantic import Field
 
 from ranloop.base.section import Section
 from ranloop.base.units import Duration
+from ranloop.orchestrator.config.sections.controllers import ControllerEntry
 from ranloop.orchestrator.config.sections.samplers import SamplerName
 from ranloop.orchestrator.solvers.joint import choices
 
 _QUICK_PERIOD_TTIS, _SLOW_PERIOD_TTIS = 10, 200
+TripletKind = Literal["across_sites", "site"]
 
 
 class Joint(Section):
@@ -18,7 +21,15 @@ class Joint(Section):
     method: choices.Method = "exact"
     """How the users and powers of each triplet and RB are chosen."""
     rbs: int = Field(4, ge=1)
-    """RBs at the top of the band that are set aside for it. Each is a sub-channel with its own users."""
+    """RBs at the top of the band that it may take from the masks. Each is a sub-channel with its own users."""
+    triplets: TripletKind | None = None
+    """Which cells transmit together. If absent, across_sites, or site for a controller of your own in its place."""
+    min_wait: Duration = Field(0.05, ge=0, le=60)
+    """A UE is served jointly once its own cell has not emptied its queue for this long."""
+    csi_error_db: float | None = Field(-20.0, ge=-100, le=20)
+    """The error of a channel report, relative to the link's mean power. With null, reports are exact."""
+    csi_age_ttis: int = Field(4, ge=0, le=10_000)
+    """How old the channel in a report is when the report is sent."""
     period_ttis: int | None = Field(None, ge=1, le=10_000)
     """TTIs between two plans. If absent, 10 for exact and naive, and 200 for the slower methods."""
     deadline: Duration | None = Field(None, gt=0, le=60)
@@ -50,3 +61,8 @@ class Joint(Section):
     def chosen_period_ttis(self) -> int:
         quick = self.method in ("exact", "naive")
         return self.period_ttis or (_QUICK_PERIOD_TTIS if quick else _SLOW_PERIOD_TTIS)
+
+    def chosen_triplets(self, controllers: Iterable[ControllerEntry]) -> TripletKind:
+        """A user's controller that does not ask for other triplets may take them to be three cells in a row."""
+        replaced = any(entry.shown_name == "joint" for entry in controllers)
+        return self.triplets or ("site" if replaced else "across_sites")

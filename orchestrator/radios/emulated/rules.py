@@ -1,13 +1,12 @@
 """Checks of the `emulated` section that span several keys."""
 
 import os
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Iterator
 
 from ranloop.base.errors import InputError
 from ranloop.base.message_text import listed, quoted
 from ranloop.base.section import Conflict
-from ranloop.hw.radio.layout import WRAPPING_SITES, ListedCell
+from ranloop.hw.radio.layout import WRAPPING_SITES
 from ranloop.orchestrator.inputs.sites import MAX_CELLS, SiteList
 from ranloop.orchestrator.radios.emulated.section import Emulated
 from ranloop.orchestrator.radios.group import RadioContext
@@ -57,8 +56,6 @@ def conflicts(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
                 f"{name}.enabled: it needs {need}, which a CQI does not tell; "
                 "turn it off, or remove emulated.cqi_trace",
             )
-    if cells and "joint" in context.controllers:
-        yield from _triplets(emulated)
     if cells:
         yield from _snr_matrix(emulated, context)
         yield from _link_gains(emulated)
@@ -152,29 +149,3 @@ def _site_list(emulated: Emulated, site_list: SiteList, context: RadioContext) -
             f"emulated.site_list: {quoted(small.name)} is a {small.kind} cell, and only the 5g preset has a power "
             "table for those; set radio.preset to 5g, and radio.rbs to your band",
         )
-
-
-def _triplets(emulated: Emulated) -> Iterator[Conflict]:
-    if emulated.site_list and (odd := _first_odd_site(emulated.site_list.listing.cells)):
-        yield (
-            "joint.enabled emulated.site_list",
-            "joint.enabled: a triplet is three rows of the site list together, with one position and an azimuth "
-            f"each, and the site of {quoted(odd.name)} is not that; list only such sites, or turn it off",
-        )
-    elif emulated.sectors != 3 or emulated.small_cells:
-        yield (
-            "joint.enabled emulated.sectors emulated.small_cells",
-            "joint.enabled: a triplet is the three sectors of a site; "
-            "set emulated.sectors to 3, and leave out emulated.small_cells",
-        )
-    elif emulated.agents > (sites := len(emulated.site_starts)):
-        yield (
-            "emulated.agents emulated.sites joint.enabled",
-            f"emulated.agents is {emulated.agents}, but joint transmission needs each site's cells in one agent; "
-            f"make it at most {sites}, or add sites",
-        )
-
-
-def _first_odd_site(cells: Sequence[ListedCell]) -> ListedCell | None:
-    sites = (list(site) for _, site in groupby(cells, lambda cell: (cell.x_m, cell.y_m)))
-    return next((site[0] for site in sites if [cell.azimuth_deg is not None for cell in site] != [True] * 3), None)

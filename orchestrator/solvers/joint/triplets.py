@@ -11,34 +11,48 @@ _UNSERVED_RATE = 0.01  # in bit/s/Hz: it caps the weight of a user who has had n
 _NEGLIGIBLE_SNR = 1e-4
 
 
+class Triplets(NamedTuple):
+    """Each problem is one triplet on one sub-channel."""
+
+    cells: IntArray  # [problem, station]
+    sub_channels: IntArray  # [problem, 1]
+
+    @classmethod
+    def of(cls, table: IntArray) -> "Triplets":
+        """`table` is [cell, sub-channel, station]: the cells of its triplet, or -1."""
+        first_cells, sub_channels = np.nonzero(table[..., 0] == np.arange(len(table))[:, None])
+        return cls(table[first_cells, sub_channels], sub_channels[:, None])
+
+
 class Candidates(NamedTuple):
-    """Problems run through the sub-channels of each triplet in turn. An empty place has no channel."""
+    """An empty place has no channel."""
 
     gains: ComplexArray  # [problem, place, station], in SNR units
     weights: FloatArray  # [problem, place]
     names: IntArray  # [problem, place]: the UE, counted through its triplet's cells
 
 
-def assigned(triplet_powers: AnyArray) -> BoolArray:
-    """[cell, ue]: the paper's rule, that a user belongs to the triplet from which it receives the most power.
+def assigned(triplet_powers: AnyArray, sub_channels: int) -> BoolArray:
+    """[cell, ue, sub-channel]: the paper's rule, that a user belongs to the triplet from which it receives the most.
 
-    Its data waits at its own site, so one that belongs to another site's triplet is left to its own eNB.
+    Its data waits at its own cell, so where it belongs to a triplet without that cell, it is left to its own eNB.
     """
-    return np.asarray(triplet_powers[..., 0] >= triplet_powers[..., 1])
+    by_grouping = triplet_powers[..., ::2] >= triplet_powers[..., 1::2]
+    return np.asarray(by_grouping[..., np.arange(sub_channels) % by_grouping.shape[-1]])
 
 
 def fair_weights(mean_rates: AnyArray) -> FloatArray:
     return np.asarray(1 / (mean_rates.astype(np.float64) + _UNSERVED_RATE))
 
 
-def find_candidates(channels: AnyArray, eligible: BoolArray, weights: FloatArray, most_users: int) -> Candidates:
+def find_candidates(
+    triplets: Triplets, channels: AnyArray, eligible: BoolArray, weights: FloatArray, most_users: int
+) -> Candidates:
     """`channels` is [cell, ue, sub-channel, station]. Of too many users, the best by weighted rate alone stay."""
-    _, ues, sub_channels, stations = channels.shape
-    users = stations * ues
-    usable = eligible[..., None] & np.isfinite(channels).all(axis=3)
-    by_user = np.where(usable[..., None], channels, 0).reshape(-1, users, sub_channels, stations)
-    gains = by_user.swapaxes(1, 2).reshape(-1, users, stations).astype(np.complex128)
-    weights = np.repeat(weights.reshape(-1, users), sub_channels, axis=0)
+    cells, sub_channels = triplets
+    usable = np.where((eligible & np.isfinite(channels).all(axis=3))[..., None], channels, 0)
+    gains = usable[cells, :, sub_channels].reshape(len(cells), -1, channels.shape[3]).astype(np.complex128)
+    weights = weights[cells].reshape(len(cells), -1)
     merit = weights * np.log1p(power(gains))
     names = np.sort(np.argsort(-merit, axis=1, kind="stable")[:, :most_users], axis=1)
     problems = np.arange(len(gains))[:, None]
@@ -46,16 +60,17 @@ def find_candidates(channels: AnyArray, eligible: BoolArray, weights: FloatArray
 
 
 def lay_out(
-    candidates: Candidates, places: IntArray, snr: FloatArray, sub_channels: int
+    triplets: Triplets, candidates: Candidates, places: IntArray, snr: FloatArray, shape: tuple[int, int]
 ) -> tuple[AnyArray, AnyArray, AnyArray]:
-    """UEs, beams and rates, each [triplet's stream, sub-channel, ...], from `places` and `snr` [problem, stream]."""
+    """UEs, beams and rates, each of `shape` [cell, sub-channel], from `places` and `snr` [problem, stream]."""
     # A user who got no power keeps its null, since the others' powers were worked out with it.
     snr = snr * (snr > _NEGLIGIBLE_SNR)
     beams = zero_forcing(candidates.gains, places) * np.sqrt(snr)[..., None]
     users = np.where(snr > 0, np.take_along_axis(candidates.names, places, axis=1), -1)
 
-    def by_stream(array: AnyArray, dtype: str) -> AnyArray:
-        rows = array.reshape(-1, sub_channels, *array.shape[1:]).swapaxes(1, 2)
-        return rows.reshape(-1, sub_channels, *array.shape[2:]).astype(dtype)
+    def by_cell(array: AnyArray, dtype: str, absent: int = 0) -> AnyArray:
+        rows = np.full((*shape, *array.shape[2:]), absent, dtype)
+        rows[triplets.cells, triplets.sub_channels] = array
+        return rows
 
-    return by_stream(users, "<i2"), by_stream(beams, "<c8"), by_stream(np.log2(1 + snr), "<f4")
+    return by_cell(users, "<i2", -1), by_cell(beams, "<c8"), by_cell(np.log2(1 + snr), "<f4")
