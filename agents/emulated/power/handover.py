@@ -23,7 +23,7 @@ _PHASE, _PEER, _VISIT, _HIGH, _LOW, _WEIGHT = range(6)
 FIELDS = 6
 _EXACT = 2**24  # single precision counts this far, so bits take two numbers
 
-# For a UE, `bits` are those forwarded in this visit, `delivered` those that its host has reported, and `held` those kept
+# For a UE, `bits` are those forwarded in this visit, `delivered` those that its host reported, and `held` those kept
 # back while it leaves. For a guest place, `bits` are those received, and `held` those that it will no longer send.
 LINK = np.dtype(
     [(name, "i8") for name in ("phase", "peer", "visit", "bits", "delivered", "held", "wanted", "handovers")]
