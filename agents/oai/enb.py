@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from ranloop.agents.oai.process import EnbProcess
-from ranloop.agents.oai.setup import OaiSetup
+from ranloop.agents.oai.setup import OaiSetup, check_cell
 from ranloop.base.errors import InputError, RunError
 from ranloop.hw.oai.ring import Ring, find_ring
 
@@ -88,14 +88,7 @@ class Enb:
         ring = self._starting = self._starting or find_ring(self._path)
         if ring is None or not ring.written:
             return False
-        name, rbs = self._setup.name, self._setup.rbs
-        if ring.bypassed:
-            raise InputError(
-                f"{name} runs with scheduler_mode fairRR or --phy-test, in which no mask is obeyed; "
-                'make scheduler_mode "default" in its config'
-            )
-        if ring.rbs != rbs:
-            raise InputError(f"{name} has {ring.rbs} RBs, but radio.rbs is {rbs}; make the two agree")
+        check_cell(ring, self._setup)
         ring.claim()
         self.ring, self._starting = ring, None
         return True

@@ -1,4 +1,4 @@
-"""An agent's side of the memory that it shares with an eNB. ring.h describes the same bytes."""
+"""An agent's side of the memory that it shares with a base station. ring.h describes the same bytes."""
 
 import fcntl
 import mmap
@@ -8,40 +8,58 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ranloop.base.errors import InputError
+from ranloop.hw.oai.order import UES, Order
 
-SLOTS, UES = 16_384, 64
-SUBFRAMES = 10_240  # then the eNB's frame number wraps
+SLOTS = 8192
+FRAMES_NS = 1024 * 10_000_000  # then the frame number wraps
+UNKNOWN = -(2**15)  # of a level in tenths of a dB
 
-_FORMAT = int.from_bytes(b"ranloop1", "little")
-_PID, _RBS, _BYPASSED, _WRITTEN = 1, 2, 3, 4
-_ORDER, _LEASE, _RUN, _ORIGIN = 8, 9, 10, 11
-_HEADER_BYTES = 128
-_TTI, _UE = struct.Struct("=Q6I7H2x"), struct.Struct("=IHH")
+_FORMAT = int.from_bytes(b"ranloop2", "little")
+_PID, _RBS, _BYPASSED, _WRITTEN, _NR, _SLOT_NS = 1, 2, 3, 4, 5, 6
+_SERIAL, _LEASE, _RUN, _ORIGIN, _LAST_SERIAL = 24, 25, 26, 27, 28
+_TDD_BYTES = slice(64, 192)
+_ORDER_START, _HEADER_BYTES = 256, 4096
+_SERIALS = 2**32 - 1  # 0 is the plug-in's word for no order
+_TTI, _UE = struct.Struct("=Q40s40s5I7H6x"), struct.Struct("=3I3H2h6B")
 _SLOT_BYTES = _TTI.size + UES * _UE.size
 _RING_BYTES = _HEADER_BYTES + SLOTS * _SLOT_BYTES
 
 
 class Ue(NamedTuple):
+    """ring.h explains each."""
+
     backlog_bytes: int
+    sent_bytes: int
+    uplink_backlog_bytes: int
     rnti: int
+    used_rbs: int
+    uplink_decoded_bytes: int
+    uplink_best_snr_tenths: int
+    uplink_headroom_tenths: int
     cqi: int
+    mcs: int
+    uplink_rbs: int
+    uplink_mcs: int
+    uplink_blocks: int
+    uplink_failed: int
 
 
 class Record(NamedTuple):
-    """One TTI. `mask` and `used` are sets of groups, with group 0 in the lowest bit."""
+    """One TTI. `mask` and `used` are sets of RBs, with RB 0 in the lowest bit."""
 
     started_ns: int
-    serial: int  # of the mask in force; 0 if no agent held one
     mask: int
     used: int
+    serial: int  # of the order in force; 0 if no agent held one
     backlog_bytes: int
     sent_bytes: int
     spent_ns: int
-    subframe: int
+    subframe: int  # slots since frame 0
     request_rbs: int
     common_rbs: int
     blocks: int
     retransmitted: int
+    failed: int
     abandoned: int
     ue_count: int
     ues: list[Ue]
@@ -93,7 +111,7 @@ class Ring:
 
     @property
     def rbs(self) -> int:
-        """Known from the first TTI on, as is `bypassed`."""
+        """Known from the first TTI on, as are the next four."""
         return self._words[_RBS]
 
     @property
@@ -101,8 +119,17 @@ class Ring:
         return bool(self._words[_BYPASSED])
 
     @property
-    def serial(self) -> int:
-        return self._words[_ORDER] >> 32
+    def standard(self) -> str:
+        return "nr" if self._words[_NR] else "lte"
+
+    @property
+    def slot_ns(self) -> int:
+        return self._words[_SLOT_NS]
+
+    @property
+    def tdd(self) -> str:
+        """Empty for FDD."""
+        return self._memory[_TDD_BYTES].rstrip(b"\0").decode(errors="replace")
 
     def claim(self) -> None:
         """Any number may read, but masks come from one agent."""
@@ -111,8 +138,14 @@ class Ring:
         except OSError:
             raise InputError(f"{self.path}: another agent drives this eNB; stop that one first") from None
 
-    def order(self, serial: int, mask: int) -> None:
-        self._words[_ORDER] = serial << 32 | mask
+    def order(self, order: Order) -> int:
+        """Returns its serial, which counts on from an earlier agent's, so that no TTI is taken for one under this."""
+        words, encoded = self._words, order.encode()
+        serial = words[_LAST_SERIAL] = words[_LAST_SERIAL] % _SERIALS + 1
+        words[_SERIAL] = 0
+        self._memory[_ORDER_START : _ORDER_START + len(encoded)] = encoded
+        words[_SERIAL] = serial
+        return serial
 
     def lease(self, until_ns: int) -> None:
         self._words[_LEASE] = until_ns
@@ -139,9 +172,10 @@ class Ring:
             behind = self.written - self._next
             if behind < SLOTS:
                 self._next += 1
-                fields = _TTI.unpack_from(slot)
+                started_ns, mask, used, *fields = _TTI.unpack_from(slot)
+                sets = int.from_bytes(mask, "little"), int.from_bytes(used, "little")
                 listed = slot[_TTI.size : _TTI.size + fields[-1] * _UE.size]
-                return Record._make((*fields, [Ue._make(ue) for ue in _UE.iter_unpack(listed)]))
+                return Record._make((started_ns, *sets, *fields, [Ue._make(ue) for ue in _UE.iter_unpack(listed)]))
             self.missed += behind - SLOTS // 2
             self._next += behind - SLOTS // 2
         return None

@@ -5,7 +5,6 @@ import numpy as np
 
 from ranloop.agents.emulated.uplink.settings import Settings
 from ranloop.base.arrays import AnyArray
-from ranloop.hw.radio.lte import RB_HZ
 from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation
 from ranloop.orchestrator.solvers.uplink.problem import BINDINGS, Terms
 from ranloop.orchestrator.testbed import Testbed
@@ -23,17 +22,22 @@ class UplinkController(Controller):
         self.period_ttis, self.deadline_s = section.period_ttis, section.deadline
         self.labels = {"policy": section.policy}
         self._method = "waterfilling" if section.policy == "waterfilling" else "full_band"
+        numerology = testbed.config.radio.numerology
+        # Under TDD a UE sends all its bits in the uplink slots, and its circuit draws power in the others too.
+        share, circuit_power_w = numerology.uplink_share, _watts(section.circuit_power_dbm)
         self._terms = Terms(
-            section.min_rate_mbps * 1e6 / RB_HZ, _watts(section.circuit_power_dbm), _watts(section.max_power_dbm),
-            section.rate_model, section.trim, section.contiguous, section.margin_db,
+            section.min_rate_mbps * 1e6 / (numerology.rb_hz * share), circuit_power_w / share,
+            _watts(section.max_power_dbm), section.rate_model, section.trim, section.contiguous, section.margin_db,
+            numerology.standard,
         )  # fmt: skip
         derived = {
             "rbs": testbed.config.uplink_rbs,
             "take_turns": section.policy == "proportional_fair",
             "min_bits": self._terms.min_bits,
-            "circuit_power_w": self._terms.circuit_power_w,
+            "circuit_power_w": circuit_power_w,
         }
         self.emulation = msgspec.to_builtins(msgspec.convert(section.model_dump() | derived, Settings))
+        self.emulation["max_power_w"] = self._terms.max_power_w  # a real UE reports its power as a distance from this
 
     def prepare(self) -> None:
         from ranloop.orchestrator.solvers.uplink import methods
@@ -48,7 +52,7 @@ class UplinkController(Controller):
         grants = self._solve(gains, self._terms)
         mcs = grants.mcs
         if self._terms.rate_model == "shannon":
-            mcs = self._adapt(gains, grants.powers_w, self._terms.margin_db)
+            mcs = self._adapt(gains, grants.powers_w, self._terms.margin_db, self._terms.standard)
         plan: dict[str, AnyArray] = {
             "uplink_ue": np.where(sounded, observation.arrays["uplink_sounded"], -1).astype(np.int16),
             "uplink_powers_w": grants.powers_w.astype(np.float32),

@@ -13,6 +13,14 @@ def conflicts(config: Config) -> Iterator[Conflict]:
     uplink = config.uplink
     if not uplink.enabled:
         return
+    if real := next((spec for spec in config.agent_specs if not spec.paced), None):
+        if config.uplink_rbs != config.radio.rbs:
+            yield f"uplink.rbs {real.key}", f"uplink.rbs: the uplink of {real.described} has radio.rbs; remove this key"
+        if uplink.policy == "mu_mimo":
+            yield (
+                f"uplink.policy {real.key}",
+                f"uplink.policy: {real.described} cannot tell apart UEs that share an RB; use proportional_fair",
+            )
     ues = config.cells * config.ues_per_cell
     if ues * config.uplink_rbs > _MOST_POWERS:
         yield (

@@ -16,11 +16,11 @@ class Uplink(Section):
     min_rate_mbps: RateMbps = Field(0.3, ge=0, le=1000)
     """The rate that each UE needs."""
     max_power_dbm: float = Field(23.0, ge=-40, le=50)
-    """The most that a UE radiates."""
+    """The most that a UE radiates. A real UE reports its power as its headroom below this."""
     circuit_power_dbm: float = Field(10.0, ge=-40, le=50)
     """What a UE draws besides."""
     rate_model: Literal["lte", "shannon"] = "lte"
-    """How waterfilling judges a profile's rate. The blocks that UEs send are LTE's under either."""
+    """How waterfilling judges a rate; lte means the MCS table of radio.standard, whose blocks UEs send under either."""
     trim: bool = True
     """Waterfilling keeps the fewest sub-channels that carry the rate."""
     contiguous: bool = False

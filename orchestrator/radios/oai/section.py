@@ -1,6 +1,6 @@
 """An entry of the config's `oai` list."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -27,15 +27,17 @@ HostPath = Annotated[str, AfterValidator(_rooted)]
 
 class OaiCell(RadioCell):
     build_dir: HostPath | None = None
-    """The folder that holds lte-softmodem. With it the agent starts the eNB; without, it attaches to yours."""
+    """The folder that holds lte-softmodem or nr-softmodem. With it the agent starts the cell; without, it attaches."""
     config: HostPath | None = None
-    """Your own config for that eNB."""
+    """Your own config for that eNB or gNB."""
     arguments: list[Argument] = Field(default_factory=list)
-    """Further arguments for lte-softmodem, such as --rfsim."""
+    """Further arguments for its program, such as --rfsim."""
     wrapper: list[Argument] = Field(default_factory=list)
     """A command to start it under, such as [taskset, -c, 2-5]."""
     scheduler: Argument | None = None
-    """The stock downlink scheduler that works inside the mask. If absent, the one that its config names."""
+    """The stock downlink scheduler that works inside an eNB's mask. If absent, the one that its config names."""
+    link_adaptation: Literal["outer_loop", "oai"] = "outer_loop"
+    """An eNB's MCS: corrected for each UE from its HARQ feedback, or from the CQI alone. A gNB corrects its own."""
     plugin: HostPath | None = None
     """The plug-in, if `ranloop oai build` put it outside build_dir."""
     work_dir: HostPath | None = None

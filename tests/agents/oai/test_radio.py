@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from ranloop.agents.oai.radio import OaiRadio
 from ranloop.agents.oai.setup import OaiSetup
@@ -69,7 +70,7 @@ def test_the_recorded_stream_gives_its_own_figures_and_nothing_that_an_enb_canno
         assert figures["carried_mbps"] == mean(lambda tti: tti["sent_bytes"] * 8 * 1000 / 1e6)
         assert figures["backlog_kbit"] == mean(lambda tti: tti["backlog_bytes"] * 8 / 1000)
         assert figures["oai.cqi"] == mean(lambda tti: tti["ues"][0]["cqi"])
-        assert figures.keys().isdisjoint({"offered_mbps", "dropped_mbps", "sinr_db", "failed_blocks"})
+        assert figures.keys().isdisjoint({"offered_mbps", "dropped_mbps", "sinr_db"})
         for field, value in STREAM[-1]["ues"][0].items():
             assert radio.observe(f"ue_{field}")[0, :2].tolist() == [value, 0]
         assert radio.counters()["subframes_skipped"] == radio.counters()["ttis_missed"] == 0
@@ -139,9 +140,21 @@ def test_an_agent_that_falls_a_whole_ring_behind_counts_what_it_missed(bench):
         assert 0 < read == SLOTS + 10 - radio.counters()["ttis_missed"] < SLOTS
 
 
-@pytest.mark.parametrize(("rbs", "bypassed", "words"), [(50, False, "has 50 RBs"), (25, True, "fairRR")])
-def test_an_enb_that_does_not_fit_the_testbed_is_refused(bench, rbs, bypassed, words):
-    bench.cell.describe(rbs, bypassed)
+@pytest.mark.parametrize(
+    ("band", "keys", "words"),
+    [
+        ({"rbs": 50}, {}, "has 50 RBs"),
+        ({"bypassed": True}, {}, "fairRR"),
+        ({"nr": True}, {}, "is an NR cell, but radio.standard is lte"),
+        ({"nr": True, "slot_ns": 500_000}, {"standard": "nr"}, "30 kHz, but radio.scs_khz is 15"),
+        ({"nr": True, "tdd": "DDDSU"}, {"standard": "nr"}, "pattern DDDSU, but radio.tdd is not set"),
+        ({"tdd": "DSUUD"}, {"tdd": "DDSUU"}, "pattern DSUUD, but radio.tdd is DDSUU"),
+        ({}, {"tdd": "DSUUD"}, "runs FDD"),
+    ],
+)
+def test_a_base_station_that_does_not_fit_the_testbed_is_refused(bench, band, keys, words):
+    bench.cell.describe(**{"rbs": 25} | band)
+    bench.setup = replace(bench.setup, **keys)
     with pytest.raises(InputError, match=words):
         bench.radio()
 

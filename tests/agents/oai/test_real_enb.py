@@ -179,11 +179,11 @@ def check_a_killed_agent(made, arguments, ring_path, address, rnti):
         run.send_signal(signal.SIGSTOP)  # stopped, so that it starts no new agent yet
         agent.kill()
         ring.take_over(0)
-        assert until(ring.read).mask.bit_count() < 13
+        assert until(ring.read).mask.bit_count() < RBS
         assert send(made, address, 5) > 1_000_000
         ring.take_over(0)
         record = until(ring.read)
-        assert (record.serial, record.mask, record.ues[0].rnti) == (0, 2**13 - 1, rnti)
+        assert (record.serial, record.mask, record.ues[0].rnti) == (0, 2**RBS - 1, rnti)
 
         before = plans_applied(folder, "enb-0")
         run.send_signal(signal.SIGCONT)

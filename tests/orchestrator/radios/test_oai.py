@@ -14,7 +14,9 @@ MIXED = ROOT / "configs/oai.yaml"
     ("override", "words"),
     [
         ("joint.enabled=true", "cannot transmit jointly"),
-        ("uplink.enabled=true", "cannot take uplink"),
+        ("uplink={enabled: true, policy: mu_mimo}", "cannot tell apart UEs"),
+        ("uplink={enabled: true, rbs: 50}", "has radio.rbs"),
+        ("radio.tdd=DDDSU", "serves only DSUUD"),
         ("power.enabled=true", "cannot take downlink powers"),
         ("uav.enabled=true", "cannot serve as an aerial"),
         ("clock=lockstep", "cannot run in lockstep"),

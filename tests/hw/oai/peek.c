@@ -1,0 +1,12 @@
+/* What the hooks read straight from the plug-in's structures, for a stand-in that is written in Python. */
+#include "../../../hw/oai/cell.h"
+
+bool ranloop_divides(const struct ranloop_cell *cell) { return cell->order->divides; }
+
+int ranloop_quota_rbs(const struct ranloop_user *user) { return user->quota_rbs; }
+
+/* Grants the planned uplink, or else 3 RBs at MCS 10. */
+void ranloop_grant_uplink(struct ranloop_user *user) {
+  user->report.uplink_rbs = user->order.uplink_rbs ?: 3;
+  user->report.uplink_mcs = user->order.uplink_rbs ? user->order.uplink_mcs : 10;
+}
