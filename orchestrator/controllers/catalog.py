@@ -10,7 +10,7 @@ from ranloop.base.classes import find_class
 from ranloop.base.errors import InputError
 from ranloop.base.message_text import closest, listed
 from ranloop.orchestrator.controllers.interface import Controller
-from ranloop.orchestrator.controllers.masks import mask_controller
+from ranloop.orchestrator.controllers.policies import mask_controller, share_controllers
 from ranloop.orchestrator.controllers.user import Given, UserController
 from ranloop.orchestrator.testbed import Testbed
 
@@ -36,6 +36,7 @@ def enabled_controllers(testbed: Testbed, classes: Mapping[str, Given] | None = 
         controllers["masks"] = mask_controller(testbed)
     for name in config.enabled_sections:
         controllers[name] = import_module(f"{__package__}.{name}").make(testbed)
+    controllers |= {each.name: each for each in share_controllers(testbed)}
 
     for entry in config.controllers:
         own = user_controller(entry.use, entry.options, entry.shown_name, "controllers")

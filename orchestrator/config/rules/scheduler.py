@@ -13,14 +13,17 @@ from ranloop.orchestrator.inputs.matrix import inline_interference, read_interfe
 
 
 def conflicts(config: Config) -> Iterator[Conflict]:
-    for rule in (_masks, _policy, _interference):
+    for rule in (_masks, _policy, _contiguous, _interference):
         yield from rule(config)
 
 
 def overview(config: Config) -> Iterator[Line]:
     scheduler = config.scheduler
+    sizing = f", sized by {scheduler.sizing}" if scheduler.policy == "coordinated" else ""
     deadline = f"{scheduler.deadline * 1000:g} ms" if scheduler.deadline else "one period"
-    yield "Scheduler", f"{scheduler.policy}, every {scheduler.period_ttis} TTIs, with a deadline of {deadline}"
+    yield "Scheduler", f"{scheduler.policy}{sizing}, every {scheduler.period_ttis} TTIs, with a deadline of {deadline}"
+    if scheduler.weights:
+        yield "Weights", f"{scheduler.weights}, every {scheduler.weights_period_ttis} TTIs"
     if scheduler.own_policy:
         find_class(scheduler.policy, config.python_path, "scheduler.policy")
     yield from _describe_interference(config)
@@ -37,6 +40,42 @@ def _policy(config: Config) -> Iterator[Conflict]:
         cluster_indices(config)
     except InputError as error:
         yield "scheduler.clusters emulated.sites", str(error)
+
+
+def _contiguous(config: Config) -> Iterator[Conflict]:
+    scheduler = config.scheduler
+    spec = next((spec for spec in config.agent_specs if spec.capabilities.contiguous), None)
+    if spec and scheduler.policy == "ffr" and "edge" in spec.capabilities.obeys:
+        yield (
+            f"scheduler.policy {spec.key}",
+            f"scheduler.policy: ffr gives a cell two runs of RBs, and {spec.described} can use only one; use reuse",
+        )
+    if spec and scheduler.policy == "coordinated" and scheduler.method not in ("live", "exact"):
+        yield (
+            f"scheduler.method {spec.key}",
+            f"scheduler.method: {spec.described} needs contiguous masks, which {scheduler.method} cannot make; "
+            "use live or exact",
+        )
+
+
+def unused(config: Config, command: str) -> Iterator[tuple[str, str]]:
+    scheduler = config.scheduler
+    policy, coordinated = f"scheduler.policy is {scheduler.policy}", scheduler.policy == "coordinated"
+    by_use = coordinated and scheduler.sizing == "use"
+    sizing = f"scheduler.sizing is {scheduler.sizing}" if coordinated else policy
+    by_request = scheduler.policy in ("random", "local") or (coordinated and not by_use)
+    for keys, used, reason in (
+        ("sizing method cluster_cells clusters placement threads", coordinated, policy),
+        ("overflow overflow_delay", by_use, sizing),
+        ("headroom release_periods", by_request, sizing),
+        ("floor_rbs", by_use or by_request, policy),
+        ("reuse_factor", scheduler.policy in ("reuse", "ffr", "local"), policy),
+        ("edge_ues", scheduler.policy == "ffr", policy),
+        ("options", scheduler.own_policy, policy),
+        ("sampler", coordinated and scheduler.method == "qubo", "only the method qubo calls a sampler"),
+        ("weights_period_ttis", scheduler.weights, "scheduler.weights is not set"),
+    ):
+        yield from ((f"scheduler.{key}", reason) for key in keys.split() if not used)
 
 
 def cluster_indices(config: Config) -> list[list[int]] | None:

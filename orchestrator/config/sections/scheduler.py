@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ranloop.base.section import ClassName, Section
 from ranloop.base.units import Duration, FilePath
@@ -10,10 +10,16 @@ from ranloop.orchestrator.config.sections.samplers import SamplerName
 
 
 class Scheduler(Section):
-    policy: Literal["coordinated", "first_fit", "random", "reuse", "ffr"] | ClassName = "coordinated"
+    policy: Literal["coordinated", "first_fit", "random", "reuse", "ffr", "local"] | ClassName = "coordinated"
     """How the Global Scheduler places each cell's RBs. module:Class is a controller of your own; see api.md."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Keyword arguments for a class of your own. The other policies ignore them."""
+    sizing: Literal["use", "request"] = "use"
+    """What coordinated sizes masks by. request is the paper's rule, and is taken if headroom or release_periods is set."""
+    overflow: bool = True
+    """Under sizing by use, a cell may take RBs outside its mask in a burst, if its radio can."""
+    overflow_delay: Duration = Field(0.002, ge=0, le=10)
+    """The backlog, in time of the whole band, for which a cell may waste an RB. More saves power, and less cuts delay."""
     method: Literal["live", "exact", "ilp", "brute_pricing", "solver_pricing", "qubo"] = "live"
     """The solver of the coordinated policy. live starts from the last masks, and always answers in time."""
     sampler: SamplerName = "neal"
@@ -35,7 +41,7 @@ class Scheduler(Section):
     groups: bool = False
     """Masks in whole resource-block groups (allocation type 0). Always so with a real cell."""
     reuse_factor: int = Field(3, ge=1, le=21)
-    """Into how many parts reuse splits the band, and ffr its upper half."""
+    """Into how many parts reuse and local split the band, and ffr its upper half."""
     edge_ues: float = Field(0.25, gt=0, lt=1)
     """The share of each cell's UEs, those with the worst geometry, that ffr keeps in the upper half."""
     interference: FilePath | list[list[float]] | None = None
@@ -43,11 +49,22 @@ class Scheduler(Section):
     interference_unit: Literal["linear", "db"] | None = None
     """The unit of that matrix. If absent, the one that the file's heading names, or else linear."""
     headroom: float = Field(1.2, ge=1, le=10)
-    """A mask holds this many times the cell's mean request."""
+    """Under sizing by request, random and local, a mask holds this many times the cell's mean request."""
     floor_rbs: int = Field(2, ge=1)
     """The smallest mask, so that an idle cell can send at once."""
     release_periods: float = Field(10.0, ge=1, le=10_000)
-    """The time constant with which a mask shrinks after its requests fall."""
+    """The time constant with which such a mask shrinks after its requests fall."""
+    weights: Literal["max_cqi", "proportional_fair", "max_weight"] | None = None
+    """A baseline policy for the weights by which a cell's UEs share its RBs. The cell's own scheduler if absent."""
+    weights_period_ttis: int = Field(10, ge=1, le=10_000)
+    """TTIs between two sets of weights."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sizing_that_its_keys_are_for(cls, value: Any) -> Any:
+        """So the config in a run folder of format 1, which has every key but `sizing`, still gives that run."""
+        by_request = isinstance(value, dict) and ("headroom" in value or "release_periods" in value)
+        return {"sizing": "request", **value} if by_request else value
 
     @property
     def own_policy(self) -> bool:

@@ -9,7 +9,7 @@ from ranloop.orchestrator.config.loader import load_config
 from ranloop.orchestrator.control.attempt import attempt
 from ranloop.orchestrator.control.deciders import WorkerDecider
 from ranloop.orchestrator.controllers.interface import Decision, Observation
-from ranloop.orchestrator.controllers.masks import mask_controller
+from ranloop.orchestrator.controllers.policies import mask_controller
 from ranloop.orchestrator.testbed import Testbed
 
 

@@ -8,7 +8,7 @@ from ranloop.agents.emulated.population import populate
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.config.loader import load_config
 from ranloop.orchestrator.controllers.interface import Observation
-from ranloop.orchestrator.controllers.masks import mask_controller
+from ranloop.orchestrator.controllers.policies import mask_controller
 from ranloop.orchestrator.testbed import Testbed
 
 

@@ -2,13 +2,13 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ranloop.orchestrator.controllers.sizing import MaskSizer
+from ranloop.orchestrator.controllers.sizing import RequestSizer
 
 YES = np.array([True])
 
 
 def demand():
-    return MaskSizer(1, 50, headroom=1.2, floor_rbs=2, release_periods=10)
+    return RequestSizer(1, 50, headroom=1.2, floor_rbs=2, release_periods=10)
 
 
 def closed_loop(arrivals_rbs):

@@ -10,7 +10,7 @@ from ranloop.base.errors import InputError
 from ranloop.hw.radio.layout import hexagonal_layout
 from ranloop.orchestrator.config.checks import overview
 from ranloop.orchestrator.config.loader import dump_config, load_config
-from ranloop.orchestrator.controllers.masks import mask_controller
+from ranloop.orchestrator.controllers.policies import mask_controller
 from ranloop.orchestrator.inputs.sites import MAX_CELLS
 from ranloop.orchestrator.telemetry.influx.lines import LineReader
 from ranloop.orchestrator.telemetry.influx.measurements import MEASUREMENTS
