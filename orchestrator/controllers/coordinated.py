@@ -128,8 +128,8 @@ class CoordinatedByUse(Coordinated):
 
         masks, metrics = self._place(sizes, observation.budget_s)
         overflow = self._overflow.plan(masks, Usage(usage.busy, usage.request_rbs))
-        # RBs that would be open nearly always join the mask. Without overflow, so do those that a burst would open.
-        margin_rbs = np.where(self._overflows, -2, 2) * usage.request_deviation_rbs
+        # RBs that would be open nearly always join the mask. Without overflow, so do those open at the mean request.
+        margin_rbs = -2 * self._overflows * usage.request_deviation_rbs
         masks = overflow <= np.maximum(usage.request_rbs + margin_rbs, 0)[:, None]
         arrays = {"masks": masks, "overflow": overflow * (self._overflows[:, None] & ~masks)}
         self._last: Decision = Decision({name: arrays[name] for name in self.plans}, metrics)

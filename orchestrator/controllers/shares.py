@@ -13,7 +13,7 @@ _LAST_RANK = 30  # keeps a weight within single precision
 
 
 class UeWeights(Controller):
-    """Each policy ranks a cell's UEs. A UE weighs a tenth of the one before it, so the first gets nearly all it needs."""
+    """Each policy ranks a cell's UEs, and a UE weighs a tenth of the one before it."""
 
     name, plans, inline = "weights", ("ue_weights",), True
     observes = ("ue_rnti", "ue_cqi", "ue_backlog_bytes", "ue_carried_bytes")

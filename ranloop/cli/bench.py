@@ -31,7 +31,7 @@ def bench(
             metavar="DIR",
             exists=True,
             file_okay=False,
-            help=f"Problems with known optima; {_CHECKOUT_CASES} if that exists.",
+            help=f"Problems with known optima, and a trace.csv for `control`; {_CHECKOUT_CASES} if that exists.",
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a row, not a table.")] = False,
@@ -65,9 +65,10 @@ def _print_table(name: str, rows: "list[Row]") -> None:
 
     table = Table(name, Column("measured", justify="right"), "target", "met", "baseline ratio", box=box.SIMPLE_HEAD)
     for row in rows:
+        interval = "" if row.ci95 is None else f" ± {_figure(float(f'{row.ci95:.2g}'))}"
         table.add_row(
             escape(row.what),
-            "skipped" if row.measured is None else f"{_figure(row.measured)} {row.unit}".strip(),
+            "skipped" if row.measured is None else f"{_figure(row.measured)}{interval} {row.unit}".strip(),
             row.target,
             {True: "[green]yes", False: "[bold red]NO", None: ""}[row.met],
             "" if row.baseline_ratio is None else f"{_figure(row.baseline_ratio)}× ({row.baseline})",

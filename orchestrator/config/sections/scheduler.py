@@ -15,11 +15,11 @@ class Scheduler(Section):
     options: dict[str, Any] = Field(default_factory=dict)
     """Keyword arguments for a class of your own. The other policies ignore them."""
     sizing: Literal["use", "request"] = "use"
-    """What coordinated sizes masks by. request is the paper's rule, and is taken if headroom or release_periods is set."""
+    """What coordinated sizes masks by. request is the paper's rule; setting headroom or release_periods selects it."""
     overflow: bool = True
     """Under sizing by use, a cell may take RBs outside its mask in a burst, if its radio can."""
     overflow_delay: Duration = Field(0.002, ge=0, le=10)
-    """The backlog, in time of the whole band, for which a cell may waste an RB. More saves power, and less cuts delay."""
+    """The backlog, in time of the whole band, for which a cell may waste an RB. More saves power; less cuts delay."""
     method: Literal["live", "exact", "ilp", "brute_pricing", "solver_pricing", "qubo"] = "live"
     """The solver of the coordinated policy. live starts from the last masks, and always answers in time."""
     sampler: SamplerName = "neal"

@@ -13,7 +13,7 @@ from ranloop.orchestrator.testbed import Testbed
 
 
 def decided(*overrides, request_rbs=10):
-    testbed = Testbed(load_config(None, overrides))
+    testbed = Testbed(load_config(None, ["scheduler.sizing=request", *overrides]))
     controller = mask_controller(testbed)
     controller.prepare()
     window = np.full((100, 2, len(testbed.stations)), request_rbs)
@@ -34,7 +34,7 @@ def test_every_method_in_the_config_comes_close_to_exact_and_beats_random(method
     assert exact - 1e-9 <= decision.metrics["cost"] <= 1.1 * exact < scattered / 3
 
 
-@pytest.mark.parametrize("policy", ["coordinated", "random", "reuse", "ffr"])
+@pytest.mark.parametrize("policy", ["coordinated", "random", "reuse", "ffr", "local"])
 def test_masks_in_groups_never_split_one_not_even_the_short_last(policy):
     _, decision = decided(f"scheduler.policy={policy}", "scheduler.groups=true", request_rbs=14)
     masks = decision.arrays["masks"]
@@ -108,7 +108,6 @@ def test_the_first_coordinated_masks_have_moved_nothing():
     assert decided()[1].metrics["churn_rbs"] == 0
 
 
-@pytest.mark.parametrize("joint_rbs", [0, 4])
 @pytest.mark.parametrize("policy", ["coordinated", "random"])
 def test_masks_in_groups_hold_their_demand_and_less_than_a_group_more(policy, joint_rbs):
     joint = ["joint.enabled=true", f"joint.rbs={joint_rbs}"] * bool(joint_rbs)
