@@ -8,7 +8,6 @@ from msgspec import Struct
 from ranloop.base.arrays import FloatArray
 from ranloop.hw.radio.coefficients import interference_matrix
 from ranloop.hw.radio.layout import Layout, Station
-from ranloop.hw.radio.lte import group_rbs
 from ranloop.hw.radio.urban import PROPAGATIONS
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.inputs.matrix import read_interference
@@ -30,9 +29,10 @@ class Testbed:
         for group in self.groups:
             self.layout = group.extend(self.layout)
             group.read_inputs()
+        self.layout = self.layout.for_rb_width(config.radio.numerology.rb_hz)
         self.stations: tuple[Station, ...] = self.layout.stations
         self.slot_ns, self.scheduled_rbs = config.slot_ns, config.scheduled_rbs
-        asked = group_rbs(config.radio.rbs) if config.scheduler.groups else 1
+        asked = config.radio.numerology.group_rbs(config.radio.rbs) if config.scheduler.groups else 1
         self.group_rbs = math.lcm(asked, *(spec.capabilities.group_rbs for spec in self.specs))
         scheduler = config.scheduler
         self._given_interference = read_interference(
@@ -49,7 +49,7 @@ class Testbed:
         matrix, first = interference_matrix(propagation(self.layout, radio.rbs, radio.carrier_ghz)), 0
         for group in self.groups:
             own = slice(first, first := first + len(group.cell_names))
-            if (known := getattr(group, "interference", None)) is not None:
+            if (known := group.interference) is not None:
                 matrix[own, own] = known
         return matrix
 

@@ -16,6 +16,7 @@ from ranloop.agents.protocol.air import AirAddress
 from ranloop.base.arrays import Float32Array, IntArray
 from ranloop.base.compiled import kernel
 from ranloop.base.errors import RunError
+from ranloop.base.shared_memory import map_shared_file
 
 _DOWNLINK = "downlink"
 _SLOTS = 32
@@ -31,6 +32,7 @@ class Air:
         """`lanes` are the widths of what features send beside the downlink."""
         self._shares = np.array(setup.shares)
         self._share = setup.share
+        self._sends = [table is not None for table in setup.link().slots]
         agents, cells, width = len(setup.shares) - 1, setup.shares[-1], padded(setup.rbs)
         widths = {_DOWNLINK: width, **lanes}
         offsets = np.cumsum([8 * _LINE_WORDS * agents, *(4 * _SLOTS * cells * each for each in widths.values())])
@@ -73,6 +75,8 @@ class Air:
             if self._mirror:
                 self._mirror.receive(tti)
                 guessed = tti in self._mirror.guessed
+            if not self._sends[tti % len(self._sends)]:
+                return  # UEs measure interference only in slots that have a downlink
             stood_in = _copy(tti, self._rings[_DOWNLINK], self._progress, self._shares, self.heard)
             self.inexact_ttis += stood_in or guessed
             _average(self.heard, self.average)
@@ -99,8 +103,7 @@ def _map(path: str, size: int) -> mmap.mmap:
     try:
         if os.fstat(descriptor).st_size not in (0, size):
             raise RunError(f"{path} is not this run's air")
-        os.ftruncate(descriptor, size)
-        return mmap.mmap(descriptor, size)
+        return map_shared_file(descriptor, int(size), path)
     finally:
         os.close(descriptor)
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from time import monotonic_ns
+from typing import Any
 
+import msgspec
 import numpy as np
 from msgspec.structs import replace
 
@@ -14,7 +16,7 @@ from ranloop.agents.emulated.packets import Packets
 from ranloop.agents.emulated.population import Population, populate
 from ranloop.agents.emulated.receiver import Receivers
 from ranloop.agents.emulated.replayed import ReplayedChannel
-from ranloop.agents.emulated.setup import EmulatedSetup, emulated_capabilities
+from ranloop.agents.emulated.setup import EmulatedSetup, emulated_capabilities, links_can_change
 from ranloop.agents.emulated.state import FEEDBACK_TTIS, TOTALS, UE
 from ranloop.agents.emulated.traffic import Arrivals
 from ranloop.agents.emulated.ue_plans import UE_PLANS, UePlans
@@ -34,7 +36,7 @@ class EmulatedRadio:
     """Runs each TTI of an agent's cells: packets arrive, earlier blocks are decoded, and the MAC schedules."""
 
     def __init__(self, setup: EmulatedSetup, population: Population, air: Air, lockstep: bool) -> None:
-        count = len(setup.cells)
+        self._setup, count = setup, len(setup.cells)
         self._air, self._waits = air, lockstep and len(setup.shares) > 2  # a lone agent has nobody to wait for
         self._replayed = ReplayedChannel(setup.cqi, setup, population) if setup.cqi else None
         population = self._replayed.population if self._replayed else population
@@ -44,14 +46,17 @@ class EmulatedRadio:
         self._ues = np.zeros((count, setup.ues_per_cell + guests), UE)
         self._ues["weight"] = 1
         self._totals = np.zeros(count, TOTALS)
-        self.capabilities = emulated_capabilities(count, setup.ues_per_cell, sorted(kinds, key=steering.__contains__))
+        self.capabilities = emulated_capabilities(
+            count, setup.ues_per_cell, sorted(kinds, key=steering.__contains__), setup.numerology, setup.contiguous,
+            setup.least_rbs,
+        )  # fmt: skip
         own, slot_ns = setup.ues_per_cell, self.capabilities.slot_ns
         backlog_bits, delivered_bits = np.zeros((2, *self._ues.shape), np.int64)
         levels, claimed = np.ones(count, np.float32), np.zeros((count, setup.rbs), bool)
         cells = Cells(
             setup, population, air, backlog_bits[:, :own], self._totals, levels, delivered_bits[:, :own], claimed
         )
-        self._arrivals = arrivals = Arrivals(setup, cells.backlog_bits, self._totals, slot_ns)
+        self._arrivals = arrivals = Arrivals(setup, cells.backlog_bits, self._totals)
         downlink = Downlink(
             replace(setup, ues_per_cell=own + guests), population.with_guests(guests), air, backlog_bits, self._totals,
             levels, delivered_bits, claimed, self._ues, arrivals.offered_bits, arrivals.away_bits,
@@ -150,6 +155,21 @@ class EmulatedRadio:
             self._mac.set_aside(None)
         self._ue_plans.release(names)
         self._mac.restrict(self._masks, self._overflow)
+
+    def change(self, setup: dict[str, Any]) -> None:
+        """Takes another load, or other SNRs. Queues, random streams and the UEs' places stay."""
+        old, new = self._setup, msgspec.convert(setup, EmulatedSetup)
+        links = {name: getattr(old, name) for name in ("snr_db", "link_gains", "penetration_db")}
+        same_links = replace(new, **links)
+        if replace(same_links, traffic=old.traffic, air_path=old.air_path) != old:
+            raise ValueError("emulated cells can change only their load and their links")
+        if same_links != new:
+            if not links_can_change(old.features, replayed=old.cqi is not None):
+                raise ValueError("links cannot change under a CQI trace, or a controller that has its own channel")
+            self._receivers.change(populate(new))
+        if new.traffic != old.traffic:
+            self._arrivals.change(new)
+        self._setup = new
 
     def sample(self, ttis: int) -> tuple[dict[str, AnyArray], AnyArray]:
         columns = {

@@ -20,8 +20,8 @@ def slice_of_ues(setup: EmulatedSetup) -> IntArray:
 class Load:
     """It depends on the TTI and the cell's number alone, and so not on the agent."""
 
-    def __init__(self, setup: EmulatedSetup, slot_ns: int) -> None:
-        traffic = setup.traffic
+    def __init__(self, setup: EmulatedSetup) -> None:
+        traffic, slot_ns = setup.traffic, setup.numerology.slot_ns
         self._playback, self._cells, self._slot_s = Playback(traffic.load_mbps, setup), setup.cells, slot_ns / 1e9
         self._spots = [(spot, Route(np.array(spot.waypoints_m))) for spot in traffic.hot_spots]
         self._layout, self._homes_m = setup.layout, setup.layout.homes()

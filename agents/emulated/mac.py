@@ -7,12 +7,11 @@ from ranloop.agents.emulated.feature import Cells
 from ranloop.agents.emulated.state import GRANT, Grants
 from ranloop.base.arrays import AnyArray, BoolArray, Float32Array, FloatArray, IntArray
 from ranloop.base.compiled import inlined, kernel
-from ranloop.hw.radio import lte
 
-_OUT_OF_RANGE_DB = -8.0  # below CQI 1 over the mask: no block would get through
+_IN_RANGE_DB = 1.0  # over what CQI 0 stands for. With less over the mask, no block would get through
 _FAIRNESS_TTIS = 100.0
 _FADED = np.exp(-np.arange(1500) / _FAIRNESS_TTIS).astype(np.float32)  # what is left of a UE's average
-_LOWEST_DB, _STEPS_PER_DB, _STEPS = -20.0, 10, 500
+_LOWEST_DB, _STEPS_PER_DB, _STEPS = -20.0, 10, 650
 _LARGEST_REQUEST = 65_535
 NO_MCS_CAP = 99
 # The columns of a cell's limits. Its list of RBs has those for any UE, then those for edge UEs, then its overflow.
@@ -24,9 +23,10 @@ class Mac:
         setup, count = cells.setup, len(ues)
         self._cells, self._ues = cells, ues
         self._fair, self._best_rbs = setup.mac != "round_robin", setup.mac == "best_subband"
-        self._block_bits = lte.block_bits(setup.rbs)
+        self._link = link = setup.link()
+        self._out_of_range_db = float(link.cqi_db[0]) + _IN_RANGE_DB
         levels_db = _LOWEST_DB + np.arange(_STEPS) / _STEPS_PER_DB
-        self._mcs_at = np.maximum(0, np.searchsorted(lte.mcs_sinr_db(), levels_db, side="right") - 1)
+        self._mcs_at = np.maximum(0, np.searchsorted(link.mcs_db, levels_db, side="right") - 1)
         self._allowed = np.zeros((count, setup.rbs), np.uint16)
         self._usable = np.zeros_like(self._allowed)  # one TTI's list, where that differs
         self._schedule = fixed_types(_schedule)
@@ -73,10 +73,14 @@ class Mac:
 
     def schedule(self, tti: int, cqi_db: Float32Array, emission: Float32Array, claims: bool) -> None:
         """`claims` is whether a feature may have claimed RBs."""
-        cells, usable = self._cells, self._usable if claims or self._best_rbs else self._allowed
+        cells, setup = self._cells, self._cells.setup
+        usable = self._usable if claims or self._best_rbs or setup.contiguous else self._allowed
+        block_bits, slot_bits = self._link.block_bits, self._link.block_bits_at(tti)
         self._schedule(
-            tti, self._fair, self._best_rbs, self._sharing, self._weighted, claims, self._allowed, usable,
-            self._opens_at, self._limits, cells.claimed, self._slices, cqi_db, self._mcs_at, self._block_bits,
+            tti, slot_bits is not None, self._fair, self._best_rbs, self._sharing, self._weighted, claims,
+            setup.contiguous, setup.least_rbs, self._allowed, usable, self._opens_at, self._limits, cells.claimed,
+            self._slices, cqi_db, self._out_of_range_db, self._mcs_at, block_bits,
+            block_bits if slot_bits is None else slot_bits,
             self._ues, cells.backlog_bits, cells.totals, cells.levels, *self.grants(tti), emission, self.load,
         )  # fmt: skip
 
@@ -187,13 +191,27 @@ def _bring_best_forward(
 
 
 @kernel
+def _first_run(listed: AnyArray, claimed: BoolArray, usable: AnyArray) -> int:
+    """Fills `usable` with the lowest run of adjacent RBs among those listed and not claimed. Returns its length."""
+    free = np.zeros(len(claimed) + 1, np.bool_)
+    for rb in listed:
+        free[rb] = not claimed[rb]
+    first, count = np.argmax(free), 0
+    while free[first + count]:
+        usable[count] = first + count
+        count += 1
+    return count
+
+
+@kernel
 def _schedule(
-    tti: int, fair: bool, best_rbs: bool, sharing: bool, weighted: bool, claims: bool, allowed: AnyArray,
-    usable: AnyArray, opens_at: AnyArray, limits: IntArray, claimed: BoolArray, slices: FloatArray,
-    cqi_db: Float32Array, mcs_at: IntArray, block_bits: IntArray, ues: AnyArray, backlog_bits: IntArray,
-    totals: AnyArray, levels: Float32Array, grants: AnyArray, grant_counts: IntArray, owner: AnyArray,
-    emission: Float32Array, load: AnyArray,
+    tti: int, sends: bool, fair: bool, best_rbs: bool, sharing: bool, weighted: bool, claims: bool, contiguous: bool,
+    least_rbs: int, allowed: AnyArray, usable: AnyArray, opens_at: AnyArray, limits: IntArray, claimed: BoolArray,
+    slices: FloatArray, cqi_db: Float32Array, out_of_range_db: float, mcs_at: IntArray, block_bits: IntArray,
+    slot_bits: IntArray, ues: AnyArray, backlog_bits: IntArray, totals: AnyArray, levels: Float32Array,
+    grants: AnyArray, grant_counts: IntArray, owner: AnyArray, emission: Float32Array, load: AnyArray,
 ) -> None:  # fmt: skip
+    """Requests go by `block_bits`, those of a whole downlink slot, and grants by this slot's own `slot_bits`."""
     cells, ue_count = ues.shape
     band = allowed.shape[1]
     waiting, needs, priority = np.empty(ue_count, np.int64), np.empty(ue_count, np.int64), np.empty(ue_count)
@@ -216,9 +234,10 @@ def _schedule(
                     sum_db += cqi_db[cell, ue, allowed[cell, first + index] if end > first else index]
                 state.wideband_db, state.judged_tti = sum_db / (end - first or band), state.measured_tti
             mcs = _mcs(mcs_at, state.wideband_db + state.margin_db, state.max_mcs)
-            needs[candidates] = _rbs_to_clear(block_bits, mcs, backlog_bits[cell, ue])
-            request_rbs += needs[candidates]
-            if state.wideband_db >= _OUT_OF_RANGE_DB:
+            request_rbs += max(least_rbs, _rbs_to_clear(block_bits, mcs, backlog_bits[cell, ue]))
+            if sends and state.wideband_db >= out_of_range_db:
+                if sharing:
+                    needs[candidates] = -(-_rbs_to_clear(slot_bits, mcs, backlog_bits[cell, ue]) // least_rbs)
                 idle_ttis = tti - state.served_tti
                 waiting[candidates] = ue
                 priority[candidates] = state.weight * (
@@ -232,7 +251,9 @@ def _schedule(
         while count < limits[cell, _LIST_END] and opens_at[cell, count] <= reported_rbs:
             count += 1
         centre_end, unclaimed_mask = split if split < mask_rbs else count, mask_rbs
-        if claims or best_rbs:
+        if contiguous:
+            count = centre_end = _first_run(allowed[cell, :count], claimed[cell], usable[cell])
+        elif claims or best_rbs:
             listed, count, centre_end, unclaimed_mask = count, 0, 0, 0
             for index in range(listed):
                 if not claimed[cell, allowed[cell, index]]:
@@ -243,10 +264,20 @@ def _schedule(
 
         spare = count
         if sharing and candidates:
-            spare = _deal(count, weighted, ues[cell], slices[cell], priority, waiting[:candidates], needs, quotas)
+            # Needs and quotas are in least grants, since a UE could not use a smaller quota.
+            grantable, odd_rbs = divmod(count, least_rbs)
+            left = _deal(grantable, weighted, ues[cell], slices[cell], priority, waiting[:candidates], needs, quotas)
+            spare = left * least_rbs
             # Those whose quota clears their queue go first, so that what they leave of it reaches the others.
             for index in range(candidates):
                 priority[index] = 2 if quotas[index] == needs[index] else min(1, quotas[index])
+                quotas[index] *= least_rbs
+            # The odd RBs go round those that still wait, or the first of them would always gain.
+            for turn in range(candidates if odd_rbs else 0):
+                if priority[(tti + turn) % candidates] == 1:
+                    quotas[(tti + turn) % candidates] += odd_rbs
+                    odd_rbs = 0
+            spare += odd_rbs
 
         centre_next, edge_next, granted = 0, centre_end, 0
         for _ in range(candidates):
@@ -261,8 +292,13 @@ def _schedule(
             state, queued_bits = ues[cell, ue], backlog_bits[cell, ue]
             first, end = (edge_next, count) if state.at_edge else (centre_next, centre_end)
             spare += quotas[best] if sharing else 0
+            most_rbs = min(end - first, spare)
+            if most_rbs < least_rbs:
+                continue
             rbs, mcs, total_db, lowest, highest = 0, 0, 0.0, band, 0
-            while rbs < min(end - first, spare) and block_bits[mcs, rbs] < queued_bits:
+            for _ in range(most_rbs):
+                if rbs >= least_rbs and slot_bits[mcs, rbs] >= queued_bits:
+                    break
                 if best_rbs:
                     choice_end = min(end, unclaimed_mask) if first + rbs < unclaimed_mask else end
                     _bring_best_forward(usable[cell], first + rbs, choice_end, cqi_db, cell, ue, state.salt)
@@ -272,13 +308,11 @@ def _schedule(
                 total_db += cqi_db[cell, ue, rb]
                 rbs += 1
                 mcs = _mcs(mcs_at, total_db / rbs + state.margin_db, state.max_mcs)
-            if rbs == 0:
-                continue
             spare -= rbs
             edge_next, centre_next = (edge_next + rbs, centre_next) if state.at_edge else (edge_next, centre_next + rbs)
 
             grant = grants[cell, granted]
-            grant.ue, grant.mcs, grant.bits = ue, mcs, min(queued_bits, block_bits[mcs, rbs])
+            grant.ue, grant.mcs, grant.bits = ue, mcs, min(queued_bits, slot_bits[mcs, rbs])
             grant.first_rb, grant.end_rb = lowest, highest + 1
             granted += 1
             backlog_bits[cell, ue] -= grant.bits

@@ -15,6 +15,7 @@ from ranloop.hw.radio.propagation import Propagation, indoor_depth_m, indoor_los
 _BATCH = 128
 _MOST_TRIES_PER_UE = 20_000
 _CLOSE_M = 25.0
+_STRONGEST_DB = 200.0  # link gains could otherwise add up to more than single precision holds
 _REACH = {"m2135": 0.9, "tr38901": 2.7}  # of a cell's drop, in hexagon diameters
 
 Drop = tuple[FloatArray, FloatArray]  # the places [ue, 2] of a cell's UEs, and their SNR in dB [ue, cell]
@@ -41,7 +42,7 @@ def populate(setup: EmulatedSetup) -> Population:
         for gain in setup.link_gains:
             if gain.ues_of in (None, cell):
                 snr_db[slice(None) if gain.ue is None else gain.ue, gain.cell] += gain.gain_db
-        parts.append((places_m, *_strongest(10 ** (snr_db / 10), cell, setup.interferers)))
+        parts.append((places_m, *_strongest(10 ** (np.minimum(snr_db, _STRONGEST_DB) / 10), cell, setup.interferers)))
     return Population(*(np.stack(field) for field in zip(*parts, strict=True)))
 
 

@@ -1,24 +1,24 @@
 """The UEs' side of the downlink: decoding blocks under the interference that they met, and measuring CQI."""
 
 import math
+from collections import deque
+from dataclasses import fields
 
 import numpy as np
 
 from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.draws import Purpose, generator, streams, uniform
 from ranloop.agents.emulated.feature import Cells
+from ranloop.agents.emulated.population import Population
 from ranloop.agents.emulated.replayed import ReplayedChannel
 from ranloop.agents.emulated.setup import EmulatedSetup
-from ranloop.agents.emulated.state import FEEDBACK_TTIS, Grants, padded
+from ranloop.agents.emulated.state import FEEDBACK_TTIS, VECTOR_RBS, Grants, padded
 from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
 from ranloop.base.compiled import inlined, kernel
-from ranloop.hw.radio import lte
 from ranloop.hw.radio.fading import doppler_hz, fading_loop
 
 _LOOP_TTIS = 2**14
-_ANTENNAS = 2  # as every LTE UE has
 _CQI_PERIOD_TTIS = 10
-_SATURATION = 1000.0  # 30 dB: an RB past 64-QAM's reach cannot make up for a faded one
 _ERRORS_AT_THRESHOLD = 0.1
 _WATERFALL_PER_DB = 3.0  # the odds of an error fall twentyfold per dB
 _MARGIN_STEP_DB = 0.5
@@ -29,7 +29,8 @@ class Receivers:
     def __init__(self, cells: Cells, ues: AnyArray, replayed: ReplayedChannel | None) -> None:
         setup = cells.setup
         self._cells, self._ues, self._replayed = cells, ues, replayed
-        self._signal, self._tti = cells.population.signal, 0
+        self._signal, self._tti = cells.population.signal, -1
+        self._changes: deque[tuple[int, Population]] = deque()  # each with the TTI in which it is due
         self._fading = np.ones((1, padded(setup.rbs)), np.float32) if replayed else _combined_gain(setup)
         self._receive = fixed_types(_receive)
         self._moving = int(setup.speed_kmh > 0)
@@ -38,13 +39,17 @@ class Receivers:
             for cell in setup.cells
         ])  # fmt: skip
         self._draws = streams(setup.seed, Purpose.DECODING, setup.cells)
-        self._mcs_sinr_db = lte.mcs_sinr_db()
-        self._cqi_levels = np.array(
-            [10 ** (lte.CQI_SINR_DB / 10), np.diff(lte.CQI_SINR_DB, prepend=lte.CQI_0_DB)], np.float32
-        )
+        link = setup.link()
+        self._mcs_sinr_db, self._cqi_0_db = link.mcs_db, float(link.cqi_db[0])
+        self._saturation = 10 ** (link.saturation_db / 10)
+        self._cqi_levels = np.array([10 ** (link.cqi_db[1:] / 10), np.diff(link.cqi_db)], np.float32)
         ues["measured_tti"] = ues["judged_tti"] = -_CQI_PERIOD_TTIS
         # [cell, ue, rb]: each RB's CQI, as the SINR that this CQI stands for.
         self.cqi_db = np.zeros((*ues.shape, padded(setup.rbs)), np.float32)
+
+    def change(self, population: Population) -> None:
+        """The links of the next TTI and after. Blocks that are in flight were sent over the old ones."""
+        self._changes.append((self._tti + 1 + FEEDBACK_TTIS, population))
 
     def receive(self, tti: int, sent: Grants, returning: Grants) -> None:
         """Decodes the blocks `sent` FEEDBACK_TTIS before `tti`, and renews the CQI of the UEs that wait for data.
@@ -52,6 +57,10 @@ class Receivers:
         The failed ones among `returning` go back to their queues.
         """
         cells, population, air = self._cells, self._cells.population, self._cells.air
+        while self._changes and self._changes[0][0] <= tti:
+            _, changed = self._changes.popleft()
+            for field in fields(population):
+                getattr(population, field.name)[:] = getattr(changed, field.name)
         signal = sent_signal = self._signal
         if self._replayed:
             # The log is of reports, so the eNB has each one in its own TTI.
@@ -65,7 +74,7 @@ class Receivers:
             population.interferer, population.interference,
             self._fading, self._offset_ttis, air.heard, air.average, air.emission(tti - FEEDBACK_TTIS), cells.levels,
             *sent, returning.blocks, returning.counts,
-            self._mcs_sinr_db, lte.CQI_0_DB, self._cqi_levels, self._draws, self._ues,
+            self._mcs_sinr_db, self._saturation, self._cqi_0_db, self._cqi_levels, self._draws, self._ues,
             cells.backlog_bits, cells.delivered_bits, cells.totals, self.cqi_db,
         )  # fmt: skip
 
@@ -76,7 +85,7 @@ class Receivers:
         _wideband_cqi(
             self._moving * (self._tti - FEEDBACK_TTIS), cells.setup.rbs, self._signal, population.interferer,
             population.interference, self._fading, self._offset_ttis, cells.air.average, cells.levels,
-            self._cqi_levels[0], cqi,
+            self._saturation, self._cqi_levels[0], cqi,
         )  # fmt: skip
         return cqi
 
@@ -84,45 +93,47 @@ class Receivers:
 def _combined_gain(setup: EmulatedSetup) -> Float32Array:
     """[instant, rb], linear: what maximum-ratio combining of the UE's antennas does to the SINR."""
     if not setup.fading:
-        return np.full((1, padded(setup.rbs)), _ANTENNAS, np.float32)
+        return np.full((1, padded(setup.rbs)), setup.ue_antennas, np.float32)
     # Still UEs read one instant each, so the loop has to move for their instants to differ.
     doppler = doppler_hz(setup.speed_kmh, setup.carrier_ghz) or 100.0
     rng = generator(setup.seed, Purpose.FADING)
     gain = np.zeros((_LOOP_TTIS, padded(setup.rbs)), np.float32)
-    for _ in range(_ANTENNAS):
-        gain[:, : setup.rbs] += np.abs(fading_loop(_LOOP_TTIS, setup.rbs, doppler, rng)) ** 2
+    for _ in range(setup.ue_antennas):
+        gain[:, : setup.rbs] += np.abs(fading_loop(_LOOP_TTIS, setup.rbs, doppler, rng, setup.numerology)) ** 2
     return gain
 
 
 @inlined
 def _sinr(
     cell: int, ue: int, instant: int, signal: Float32Array, interferer: AnyArray, interference: Float32Array,
-    fading: Float32Array, emissions: Float32Array, sinr: Float32Array,
+    fading: Float32Array, emissions: Float32Array, first_rb: int, end_rb: int, sinr: Float32Array,
 ) -> None:  # fmt: skip
-    """Fills `sinr` [rb], linear. The wanted signal fades, and interferers count with their mean power."""
-    width = len(sinr)
-    for rb in range(width):
+    """Fills those RBs of `sinr`, linear. The wanted signal fades, and interferers count with their mean power."""
+    # Whole vectors, and unsigned indices, which need no check for wrapping.
+    first, end = np.uint64(first_rb & -VECTOR_RBS), np.uint64((end_rb + VECTOR_RBS - 1) & -VECTOR_RBS)
+    for rb in range(first, end):
         sinr[rb] = 1
     for rank in range(interferer.shape[2]):
         other, power = interferer[cell, ue, rank], interference[cell, ue, rank]
-        for rb in range(width):
+        for rb in range(first, end):
             sinr[rb] += power * emissions[other, rb]
     wanted = signal[cell, ue]
-    for rb in range(width):
+    for rb in range(first, end):
         sinr[rb] = wanted * fading[instant, rb] / sinr[rb]
 
 
 @inlined
 def _effective_db(
-    sinr: Float32Array, sent: Float32Array, owner: AnyArray, cell: int, block: int, first_rb: int, end_rb: int
-) -> tuple[float, float]:
+    sinr: Float32Array, sent: Float32Array, owner: AnyArray, cell: int, block: int, first_rb: int, end_rb: int,
+    saturation: float,
+) -> tuple[float, float]:  # fmt: skip
     """The flat SINR with the same Shannon capacity as the block's RBs: as it is, and as a decoder can use it."""
     whole, usable, whole_log, usable_log, count = 1.0, 1.0, 0.0, 0.0, 0
     for rb in range(first_rb, end_rb):
         if owner[cell, rb] == block and sent[cell, rb] > 0:
             ratio = float(sinr[rb] * sent[cell, rb])
             whole *= 1 + ratio
-            usable *= 1 + min(ratio, _SATURATION)
+            usable *= 1 + min(ratio, saturation)
             count += 1
             # Products spare a logarithm per RB, until they near overflow.
             if whole > 1e200:
@@ -140,8 +151,8 @@ def _receive(
     sent_signal: Float32Array, interferer: AnyArray, interference: Float32Array, fading: Float32Array,
     offset_ttis: IntArray, heard: Float32Array, average: Float32Array, sent: Float32Array, levels: Float32Array,
     grants: AnyArray, grant_counts: IntArray, owner: AnyArray, returning: AnyArray, returning_counts: IntArray,
-    mcs_sinr_db: FloatArray, cqi_0_db: float, cqi_levels: Float32Array, draws: AnyArray, ues: AnyArray,
-    backlog_bits: IntArray, delivered_bits: IntArray, totals: AnyArray, cqi_db: Float32Array,
+    mcs_sinr_db: FloatArray, saturation: float, cqi_0_db: float, cqi_levels: Float32Array, draws: AnyArray,
+    ues: AnyArray, backlog_bits: IntArray, delivered_bits: IntArray, totals: AnyArray, cqi_db: Float32Array,
 ) -> None:  # fmt: skip
     sinr = np.empty(heard.shape[1], np.float32)
     elapsed, wrap = moving * (tti - feedback_ttis), len(fading) - 1
@@ -151,8 +162,9 @@ def _receive(
             grant = grants[cell, index]
             ue, state = grant.ue, ues[cell, grant.ue]
             instant = (offset_ttis[cell, ue] + elapsed) & wrap
-            _sinr(cell, ue, instant, sent_signal, interferer, interference, fading, heard, sinr)
-            sinr_db, usable_db = _effective_db(sinr, sent, owner, cell, index, grant.first_rb, grant.end_rb)
+            first_rb, end_rb = grant.first_rb, grant.end_rb
+            _sinr(cell, ue, instant, sent_signal, interferer, interference, fading, heard, first_rb, end_rb, sinr)
+            sinr_db, usable_db = _effective_db(sinr, sent, owner, cell, index, first_rb, end_rb, saturation)
             state.sinr_sum_db += sinr_db
             state.blocks += 1
             total.blocks += 1
@@ -176,7 +188,7 @@ def _receive(
                 continue
             ues[cell, ue].measured_tti = tti
             instant = (offset_ttis[cell, ue] + elapsed) & wrap
-            _sinr(cell, ue, instant, signal, interferer, interference, fading, average, sinr)
+            _sinr(cell, ue, instant, signal, interferer, interference, fading, average, 0, len(sinr), sinr)
             for rb in range(len(sinr)):
                 level_db = np.float32(cqi_0_db)
                 for cqi in range(15):
@@ -187,18 +199,18 @@ def _receive(
 @kernel
 def _wideband_cqi(
     elapsed: int, rbs: int, signal: Float32Array, interferer: AnyArray, interference: Float32Array,
-    fading: Float32Array, offset_ttis: IntArray, average: Float32Array, levels: Float32Array, thresholds: Float32Array,
-    cqi: IntArray,
+    fading: Float32Array, offset_ttis: IntArray, average: Float32Array, levels: Float32Array, saturation: float,
+    thresholds: Float32Array, cqi: IntArray,
 ) -> None:  # fmt: skip
     sinr = np.empty(average.shape[1], np.float32)
     for cell in range(cqi.shape[0]):
         for ue in range(cqi.shape[1]):
             instant = (offset_ttis[cell, ue] + elapsed) & (len(fading) - 1)
-            _sinr(cell, ue, instant, signal, interferer, interference, fading, average, sinr)
+            _sinr(cell, ue, instant, signal, interferer, interference, fading, average, 0, rbs, sinr)
             # The flat SINR of the same capacity. A product of so few terms cannot overflow.
             product, logarithm = 1.0, 0.0
             for rb in range(rbs):
-                product *= 1 + min(levels[cell] * sinr[rb], _SATURATION)
+                product *= 1 + min(levels[cell] * sinr[rb], saturation)
                 if rb % 64 == 63 or rb == rbs - 1:
                     product, logarithm = 1.0, logarithm + math.log(product)
             cqi[cell, ue] = np.searchsorted(thresholds, math.exp(logarithm / rbs) - 1, side="right")

@@ -9,7 +9,6 @@ from ranloop.agents.emulated.population import Population
 from ranloop.agents.emulated.setup import EmulatedSetup, ReplayedCqi
 from ranloop.agents.emulated.state import FEEDBACK_TTIS
 from ranloop.base.arrays import Float32Array, FloatArray
-from ranloop.hw.radio.lte import cqi_sinr_db
 
 _CLEARANCE_DB = 0.001  # or rounding might measure a CQI just below its own threshold
 
@@ -17,6 +16,7 @@ _CLEARANCE_DB = 0.001  # or rounding might measure a CQI just below its own thre
 class ReplayedChannel:
     def __init__(self, cqi: ReplayedCqi, setup: EmulatedSetup, population: Population) -> None:
         self._playback = Playback(cqi.replay, setup)
+        self._link = setup.link()
         self._neighbours_count = cqi.interference == "emulated"
         self._ttis = 0
         interference = population.interference * np.float32(self._neighbours_count)
@@ -38,4 +38,4 @@ class ReplayedChannel:
         return {"cqi_replayed_ttis": self._ttis, "interference_ignored_ttis": self._ttis * (not self._neighbours_count)}
 
     def _signal(self, cqis: FloatArray) -> Float32Array:
-        return np.asarray(self._floor * 10 ** ((cqi_sinr_db(cqis) + _CLEARANCE_DB) / 10), np.float32)
+        return np.asarray(self._floor * 10 ** ((self._link.cqi_sinr_db(cqis) + _CLEARANCE_DB) / 10), np.float32)

@@ -13,7 +13,6 @@ from ranloop.agents.protocol.vocabulary import RUNNING_TOTALS
 from ranloop.base.arrays import FloatArray, IntArray
 from ranloop.hw.radio.layout import Layout
 from ranloop.hw.radio.link import Link, lte_link, nr_link
-from ranloop.hw.radio.lte import TTI_NS
 from ranloop.hw.radio.nr import Pdsch
 from ranloop.hw.radio.numerology import LTE, Numerology
 from ranloop.hw.radio.propagation import Propagation
@@ -105,6 +104,9 @@ class EmulatedSetup(Struct, frozen=True, tag_field="kind", tag="emulated"):
     numerology: Numerology = LTE
     pdsch: Pdsch = Pdsch()
     link_offset_db: float = 0.0
+    ue_antennas: int = 2
+    contiguous: bool = False
+    least_rbs: int = 1
 
     @property
     def cells(self) -> range:
@@ -131,7 +133,20 @@ FEATURE_ARRAYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 }
 
 
-def emulated_capabilities(cells: int, ues: int, features: Collection[str], revision: int = REVISION) -> Capabilities:
+def links_can_change(features: Collection[str], replayed: bool) -> bool:
+    """These features work out their channels from the UEs' SNRs once, at the start."""
+    return not replayed and {"joint", "power", "uplink"}.isdisjoint(features)
+
+
+def emulated_capabilities(
+    cells: int, ues: int, features: Collection[str], numerology: Numerology, contiguous: bool, least_rbs: int,
+    revision: int = REVISION,
+) -> Capabilities:  # fmt: skip
+    # A part of the band for edge UEs would be a second run.
+    own = (name for name in _OBEYS if not (contiguous and name == "edge"))
     observes = (*_OBSERVES, *(name for feature in features for name in FEATURE_ARRAYS[feature][0]))
-    obeys = (*_OBEYS, *(name for feature in features for name in FEATURE_ARRAYS[feature][1]))
-    return Capabilities("emulated", cells, observes, obeys, own_clock=False, slot_ns=TTI_NS, ues=ues, revision=revision)
+    obeys = (*own, *(name for feature in features for name in FEATURE_ARRAYS[feature][1]))
+    return Capabilities(
+        "emulated", cells, observes, obeys, own_clock=False, slot_ns=numerology.slot_ns, ues=ues,
+        contiguous=contiguous, least_rbs=least_rbs, tdd=numerology.tdd, revision=revision,
+    )  # fmt: skip

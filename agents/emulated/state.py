@@ -9,6 +9,7 @@ from ranloop.base.arrays import AnyArray, IntArray
 # A block is decoded, and its sender told, this many TTIs after it was sent, as in LTE FDD. It also means that
 # an agent needs its neighbours' use of the band only that much later, so processes need not meet every TTI.
 FEEDBACK_TTIS = 4
+VECTOR_RBS = 32  # loops over a multiple of this compile to vector instructions alone
 
 UE = np.dtype(
     [
@@ -66,5 +67,5 @@ TOTALS = np.dtype(
 
 
 def padded(rbs: int) -> int:
-    """The width of per-RB arrays: loops over a multiple of 32 compile to vector instructions alone."""
-    return -(-rbs // 32) * 32
+    """The width of per-RB arrays."""
+    return -(-rbs // VECTOR_RBS) * VECTOR_RBS

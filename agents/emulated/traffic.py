@@ -20,13 +20,13 @@ _SOURCE = np.dtype([("clock_bits", "f8"), ("next_due_bits", "f8"), ("next_switch
 
 
 class Arrivals:
-    def __init__(self, setup: EmulatedSetup, backlog_bits: IntArray, totals: AnyArray, slot_ns: int) -> None:
+    def __init__(self, setup: EmulatedSetup, backlog_bits: IntArray, totals: AnyArray) -> None:
         self._traffic = traffic = setup.traffic
         self._backlog_bits, self._totals = backlog_bits, totals
         self.offered_bits = np.zeros(backlog_bits.shape, np.int64)  # [cell, ue], since the start
         self.admitted_bits = np.zeros(backlog_bits.shape, np.int64)  # those of them that the queue had room for
         self.away_bits = np.zeros(backlog_bits.shape, np.int64)  # as in Downlink
-        self._load = Load(setup, slot_ns)
+        self._load, self._bits_per_mbps = Load(setup), setup.numerology.bits_per_mbps
         self._draws = streams(setup.seed, Purpose.TRAFFIC, setup.cells)
         self._sources = np.zeros(len(setup.cells), _SOURCE)
         self._due_bits = np.zeros(backlog_bits.shape)  # infinite while a UE is off
@@ -34,6 +34,9 @@ class Arrivals:
         bursty = traffic.pattern == "on_off"
         self._duty = traffic.on_ttis / (traffic.on_ttis + traffic.off_ttis) if bursty else 1.0
         self._started, self._arrive = False, fixed_types(_arrive)
+
+    def change(self, setup: EmulatedSetup) -> None:
+        self._load = Load(setup)
 
     def arrive(self, tti: int) -> None:
         traffic = self._traffic
@@ -46,8 +49,9 @@ class Arrivals:
             )  # fmt: skip
         self._arrive(
             tti, self._sources, self._due_bits, self._switch_tti, self._draws, self._load.mbps(tti),
-            gap_bits, regular, traffic.on_ttis, traffic.off_ttis, traffic.packet_bits, traffic.buffer_bits,
-            self._backlog_bits, self.offered_bits, self.admitted_bits, self.away_bits, self._totals,
+            self._bits_per_mbps, gap_bits, regular, traffic.on_ttis, traffic.off_ttis, traffic.packet_bits,
+            traffic.buffer_bits, self._backlog_bits, self.offered_bits, self.admitted_bits, self.away_bits,
+            self._totals,
         )  # fmt: skip
 
 
@@ -73,7 +77,7 @@ def _start(
 @kernel
 def _arrive(
     tti: int, sources: AnyArray, due_bits: FloatArray, switch_tti: FloatArray, draws: AnyArray,
-    rates_mbps: FloatArray, gap_bits: float, regular: bool, on_ttis: float, off_ttis: float,
+    rates_mbps: FloatArray, bits_per_mbps: float, gap_bits: float, regular: bool, on_ttis: float, off_ttis: float,
     packet_bits: int, buffer_bits: int, backlog_bits: IntArray, offered_bits: IntArray, admitted_bits: IntArray,
     away_bits: IntArray, totals: AnyArray,
 ) -> None:  # fmt: skip
@@ -90,11 +94,11 @@ def _arrive(
                 source.next_switch_tti = min(source.next_switch_tti, switch_tti[cell, ue])
 
         if rates_mbps.shape[1] == 1:
-            source.clock_bits += rates_mbps[cell, 0] * 1000 / ues
+            source.clock_bits += rates_mbps[cell, 0] * bits_per_mbps / ues
         else:
             source.next_due_bits = 0.0
             for ue in range(ues):
-                due_bits[cell, ue] -= rates_mbps[cell, ue] * 1000
+                due_bits[cell, ue] -= rates_mbps[cell, ue] * bits_per_mbps
         if source.clock_bits < source.next_due_bits:
             continue
         clock_bits, next_due_bits = source.clock_bits, math.inf

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ranloop.base.arrays import BoolArray, FloatArray
+from ranloop.hw.radio.lte import RB_HZ
 from ranloop.hw.radio.power import PRESETS, Generation, Kind, PowerModel
 
 # Masts nearer to each other than the first are one site. The second is the farthest that a cell reaches.
@@ -56,6 +57,12 @@ class Layout:
         """[point, origin], the short way round if the layout wraps."""
         east, north = self.offsets_m(points, origins)
         return np.asarray(np.sqrt(east**2 + north**2))
+
+    def for_rb_width(self, rb_hz: float) -> "Layout":
+        """The presets' watts are for an RB of 180 kHz, and one twice as wide draws twice as much."""
+        powers = (replace(each.power, per_rb_w=each.power.per_rb_w * (rb_hz / RB_HZ)) for each in self.stations)
+        stations = (replace(each, power=power) for each, power in zip(self.stations, powers, strict=True))
+        return replace(self, stations=tuple(stations))
 
     def homes(self) -> FloatArray:
         """[cell, 2]: the middle of each cell. A sector antenna stands on a corner of its hexagon."""

@@ -45,11 +45,6 @@ def block_bits(rbs: int) -> IntArray:
     return np.ascontiguousarray(bits, dtype=np.int64)
 
 
-def cqi_sinr_db(cqis: FloatArray) -> FloatArray:
-    """The lowest SINR at which each CQI is reported. A mean of CQIs lies between its neighbours'."""
-    return np.asarray(np.interp(cqis, np.arange(16), np.append(CQI_0_DB, CQI_SINR_DB)))
-
-
 def mcs_sinr_db() -> FloatArray:
     """[MCS]: the SINR for 10% block errors, read off the CQI curve at the MCS's efficiency."""
     efficiency = tbs_table()[MCS_TBS_INDEX, 50] / (50 * _DATA_ELEMENTS_PER_RB)

@@ -79,6 +79,11 @@ def block_bits(table: McsTable, rbs: int, elements_per_rb: int) -> IntArray:
     return np.where(unrounded > 0, bits, 0).astype(np.int64)
 
 
+def group_rbs(rbs: int) -> int:
+    """Table 5.1.2.2.1-1, configuration 1: the size of a resource-block group under allocation type 0."""
+    return 2 if rbs <= 36 else 4 if rbs <= 72 else 8 if rbs <= 144 else 16
+
+
 def _small_block(unrounded: FloatArray) -> IntArray:
     bits = np.clip(unrounded, _SMALL_BLOCK_BITS[0], _SMALL_BLOCK_BITS[-1])
     step = 2 ** np.maximum(3, np.floor(np.log2(bits)) - 6)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ranloop.hw.radio.lte import RB_HZ, TTI_NS
+from ranloop.hw.radio import lte, nr
 
 Standard = Literal["lte", "nr"]
 
@@ -24,11 +24,11 @@ class Numerology:
 
     @property
     def slot_ns(self) -> int:
-        return TTI_NS // self.ttis_per_ms
+        return lte.TTI_NS // self.ttis_per_ms
 
     @property
     def rb_hz(self) -> float:
-        return RB_HZ * self.ttis_per_ms
+        return lte.RB_HZ * self.ttis_per_ms
 
     @property
     def bits_per_mbps(self) -> float:
@@ -44,6 +44,10 @@ class Numerology:
     def uplink_share(self) -> float:
         """Likewise for the uplink's data. The end of a special slot is left to its control."""
         return self.tdd.count("U") / len(self.tdd) if self.tdd else 1.0
+
+    def group_rbs(self, rbs: int) -> int:
+        """The size of a resource-block group in a band of `rbs`."""
+        return lte.group_rbs(rbs) if self.standard == "lte" else nr.group_rbs(rbs)
 
     def has_uplink(self, tti: int) -> bool:
         return not self.tdd or self.tdd[tti % len(self.tdd)] == "U"

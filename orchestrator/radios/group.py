@@ -15,6 +15,7 @@ from ranloop.base.arrays import FloatArray
 from ranloop.base.section import Conflict, Line, Section
 from ranloop.base.units import RateMbps
 from ranloop.hw.radio.layout import Layout
+from ranloop.hw.radio.numerology import Numerology
 from ranloop.hw.radio.power import Generation
 
 Features = dict[str, dict[str, Any]]  # each controller's `emulation`, by its name
@@ -50,6 +51,10 @@ class RadioContext:
     hosts: tuple[str, ...]
     controllers: tuple[str, ...]  # the optional built-in ones that are on
     python_path: tuple[str, ...]
+
+    @property
+    def numerology(self) -> Numerology:
+        return Numerology(self.standard, self.scs_khz, self.tdd or "")
 
 
 @dataclass(frozen=True, slots=True)

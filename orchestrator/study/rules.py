@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ranloop.hw.radio.numerology import LTE
 from ranloop.orchestrator.config.checks import Broken
 from ranloop.orchestrator.solvers.masks.methods import METHODS
 from ranloop.orchestrator.study.config import StudyConfig
@@ -17,6 +18,12 @@ def broken_rules(config: StudyConfig) -> Iterator[Broken]:
         yield (
             [("network", "small_cells"), ("radio", "preset")],
             f"the {config.radio.preset} preset has no {small.kind} cells; set radio.preset to 5g",
+        )
+    if config.radio.numerology != LTE:
+        yield (
+            [("radio", "standard"), ("radio", "scs_khz"), ("radio", "tdd")],
+            "a study has no slots or tables, and its RBs are 180 kHz wide; leave out radio.standard, radio.scs_khz "
+            "and radio.tdd, or use `ranloop sweep` for NR",
         )
     yield from _size(config, cells_per_hexagon)
     yield from _reuse(config)

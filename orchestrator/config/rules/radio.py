@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from ranloop.base.message_text import listed
-from ranloop.base.section import Conflict
+from ranloop.base.section import Conflict, Line
+from ranloop.hw.radio import nr
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.config.sections.controllers import OPTIONAL_CONTROLLERS
 
@@ -11,6 +12,7 @@ from ranloop.orchestrator.config.sections.controllers import OPTIONAL_CONTROLLER
 def conflicts(config: Config) -> Iterator[Conflict]:
     if not config.cells:
         yield "emulated.sites", "emulated.sites is 0, and there is no real cell; make it at least 1"
+    yield from _standard(config)
     owners: dict[str, str] = {}
     for group in config.radio_groups:
         yield from group.conflicts()
@@ -23,6 +25,34 @@ def conflicts(config: Config) -> Iterator[Conflict]:
             "uplink.path_loss: UEs with the SNRs of emulated.snr_db have no distance; set it to downlink",
         )
     yield from _capabilities(config)
+
+
+def overview(config: Config) -> Iterator[Line]:
+    radio = config.radio
+    if radio.standard == "nr":
+        numerology, duplex = radio.numerology, f"TDD {radio.tdd}" if radio.tdd else "FDD"
+        band = f"{radio.rbs * numerology.rb_hz / 1e6:g} MHz at {radio.carrier_ghz:g} GHz"
+        yield "Radio", f"NR at {radio.scs_khz} kHz, with slots of {numerology.slot_ns / 1e6:g} ms; {duplex}; {band}"
+
+
+def _standard(config: Config) -> Iterator[Conflict]:
+    radio = config.radio
+    if radio.standard == "lte":
+        if radio.scs_khz != 15:
+            yield "radio.scs_khz radio.standard", "radio.scs_khz: LTE has only 15 kHz; set radio.standard to nr"
+        if radio.tdd:
+            yield (
+                "radio.tdd radio.standard",
+                "radio.tdd: LTE's special subframes and its feedback times under TDD are not modelled; "
+                "set radio.standard to nr, which at 15 kHz has slots of the same length",
+            )
+        return
+    if radio.rbs > (most := nr.MOST_RBS[radio.scs_khz]):
+        yield "radio.rbs radio.scs_khz", f"radio.rbs is {radio.rbs}, and NR has at most {most} at {radio.scs_khz} kHz"
+    if radio.tdd and "D" not in radio.tdd:
+        yield "radio.tdd", f"radio.tdd: {radio.tdd} has no downlink slot; add a D"
+    if config.uplink.enabled and not radio.numerology.uplink_share:
+        yield "radio.tdd uplink.enabled", f"radio.tdd: {radio.tdd} has no uplink slot; add a U, or turn uplink off"
 
 
 def _capabilities(config: Config) -> Iterator[Conflict]:

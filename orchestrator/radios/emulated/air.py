@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from ranloop.agents.protocol.air import AirAddress
 from ranloop.agents.protocol.keys import Credentials, KeyPair
 from ranloop.base.errors import InputError, RunError
-from ranloop.base.shared_memory import create_shared_file, is_shared_file, remove_shared_file
+from ranloop.base.shared_memory import shared_file
 from ranloop.orchestrator.child import Child
 from ranloop.orchestrator.radios.emulated.relay import RelaySetup
 from ranloop.orchestrator.radios.group import Medium, Placement
@@ -23,13 +23,10 @@ def provide_air(placement: Placement, earlier_file: str | None = None) -> Abstra
 
 @contextmanager
 def _file(placement: Placement, earlier: str | None) -> Iterator[Medium]:
-    path = earlier if earlier and is_shared_file(earlier) else create_shared_file("air")
-    # Agents that ranloop did not start outlive a killed orchestrator, and keep their air for a resumed run.
-    temporary = (path,) if all(spec.launch for spec in placement.specs) else ()
-    try:
+    with shared_file("air", earlier) as path:
+        # Agents that ranloop did not start outlive a killed orchestrator, and keep their air for a resumed run.
+        temporary = (path,) if all(spec.launch for spec in placement.specs) else ()
         yield Medium(lambda _: path, facts={"air_file": path}, temporary_files=temporary)
-    finally:
-        remove_shared_file(path)
 
 
 @contextmanager

@@ -10,10 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ranloop.agents.emulated.setup import EmulatedSetup, Replay, ReplayedCqi, Traffic, emulated_capabilities
+from ranloop.agents.emulated.setup import (
+    EmulatedSetup,
+    Replay,
+    ReplayedCqi,
+    Traffic,
+    emulated_capabilities,
+    links_can_change,
+)
 from ranloop.base.arrays import FloatArray
 from ranloop.base.section import Conflict, Line
 from ranloop.hw.radio.layout import Layout, SmallCells, hexagonal_layout, listed_layout
+from ranloop.hw.radio.nr import Pdsch
 from ranloop.hw.radio.urban import PathLoss
 from ranloop.orchestrator.inputs.trace import read_cqi_trace, read_load_trace
 from ranloop.orchestrator.radios.emulated import overview, rules
@@ -23,7 +31,10 @@ from ranloop.orchestrator.radios.emulated.replay import dealt_series, replay_of
 from ranloop.orchestrator.radios.emulated.section import Emulated
 from ranloop.orchestrator.radios.group import AgentSpec, Features, Medium, Placement, RadioContext, RadioGroup
 
-_LATER_KEYS = ("hot_spots", "retransmission_ttis", "wrap_around", "indoor_share", "snr_db", "link_gains")
+_LATER_KEYS = (
+    "hot_spots", "retransmission_ttis", "wrap_around", "indoor_share", "snr_db", "link_gains", "link_offset_db",
+    "ue_antennas", "contiguous",
+)  # fmt: skip
 
 
 class EmulatedGroup(RadioGroup):
@@ -43,7 +54,8 @@ class EmulatedGroup(RadioGroup):
             AgentSpec(
                 name=f"emu-{k}",
                 capabilities=emulated_capabilities(
-                    end - first, emulated.ues_per_cell, self.context.controllers, self._revision
+                    end - first, emulated.ues_per_cell, self.context.controllers, self.context.numerology,
+                    emulated.contiguous, emulated.least_rbs, self._revision,
                 ),
                 cells=slice(first_cell + first, first_cell + end),
                 key=self.key,
@@ -51,20 +63,20 @@ class EmulatedGroup(RadioGroup):
                 launch=emulated.launch == "local",
             )
             for k, (first, end) in enumerate(pairwise(self._shares))
-        ]
+        ]  # fmt: skip
 
     def extend(self, layout: Layout) -> Layout:
         return replace(self._layout, stations=layout.stations + self._layout.stations)
 
     def setup(self, spec: AgentSpec, address: str, features: Features) -> EmulatedSetup:
-        emulated, context = self._section, self.context
+        emulated, context, numerology = self._section, self.context, self.context.numerology
         traffic = Traffic(
             pattern=emulated.traffic,
             load_mbps=self._load_mbps,
             packet_bits=8 * emulated.packet_bytes,
             buffer_bits=8000 * emulated.buffer_kb,
-            on_ttis=1000 * emulated.on_time,
-            off_ttis=1000 * emulated.off_time,
+            on_ttis=numerology.ttis_per_s * emulated.on_time,
+            off_ttis=numerology.ttis_per_s * emulated.off_time,
             hot_spots=[spot.message() for spot in emulated.hot_spots],
             slices=[(each.ues, each.load_mbps) for each in context.slices],
         )
@@ -72,7 +84,7 @@ class EmulatedGroup(RadioGroup):
             seed=context.seed,
             rbs=context.rbs,
             carrier_ghz=context.carrier_ghz,
-            layout=self._layout,
+            layout=self._layout.for_rb_width(numerology.rb_hz),
             shares=self._shares,
             share=int(spec.name.removeprefix("emu-")),
             air_path=address,
@@ -91,6 +103,12 @@ class EmulatedGroup(RadioGroup):
             path_loss=self._path_loss,
             snr_db=emulated.snr_db,
             link_gains=[gain.message(emulated.cell_names) for gain in emulated.link_gains],
+            numerology=numerology,
+            pdsch=Pdsch(**emulated.nr.model_dump()),
+            link_offset_db=emulated.link_offset_db,
+            ue_antennas=emulated.ue_antennas,
+            contiguous=emulated.contiguous,
+            least_rbs=emulated.least_rbs,
         )
 
     @property
@@ -114,7 +132,15 @@ class EmulatedGroup(RadioGroup):
 
     @property
     def unused_keys(self) -> dict[str, str]:
-        return dict(rules.unused_keys(self._section))
+        return dict(rules.unused_keys(self._section, self.context))
+
+    @property
+    def changeable_keys(self) -> tuple[str, ...]:
+        emulated = self._section
+        keys = ["emulated.trace.scale" if emulated.trace else "emulated.load_mbps", "emulated.hot_spots"]
+        if links_can_change(self.context.controllers, replayed=emulated.cqi_trace is not None):
+            keys += ["emulated.link_gains", "emulated.snr_db" if emulated.snr_db else "emulated.penetration_db"]
+        return (*keys, "slices.*.load_mbps") if emulated.cells else ()
 
     def read_inputs(self) -> None:
         _ = self._load_mbps, self._cqi
@@ -135,7 +161,8 @@ class EmulatedGroup(RadioGroup):
         emulated = self._section
         later = any(emulated.sets(key) for key in _LATER_KEYS) or emulated.mac == "best_subband"
         reworked = {"joint", "power"}.intersection(self.context.controllers)
-        return 2 if later or reworked or self.context.slices or self._path_loss != "m2135" else 1
+        other_model = self.context.standard != "lte" or self._path_loss != "m2135"
+        return 2 if later or reworked or other_model or self.context.slices else 1
 
     @property
     def _path_loss(self) -> PathLoss:
@@ -171,7 +198,7 @@ class EmulatedGroup(RadioGroup):
         if trace is None or not names:
             return Replay.pack([(np.array([1]), np.array([emulated.load_mbps]))])
         series, _ = dealt_series(trace, read_load_trace(trace, names), names)
-        return replay_of(trace, series, emulated.takers(trace))
+        return replay_of(trace, series, emulated.takers(trace), self.context.numerology.ttis_per_s)
 
     @cached_property
     def _cqi(self) -> ReplayedCqi | None:
@@ -180,4 +207,5 @@ class EmulatedGroup(RadioGroup):
         if trace is None or not names:
             return None
         series, _ = dealt_series(trace, read_cqi_trace(trace, names), names)
-        return ReplayedCqi(replay_of(trace, series, emulated.takers(trace)), trace.interference)
+        replay = replay_of(trace, series, emulated.takers(trace), self.context.numerology.ttis_per_s)
+        return ReplayedCqi(replay, trace.interference)

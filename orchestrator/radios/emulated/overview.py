@@ -7,6 +7,8 @@ import numpy as np
 
 from ranloop.base.message_text import listed, quoted
 from ranloop.base.section import Line
+from ranloop.hw.radio.link import nr_link
+from ranloop.hw.radio.nr import Pdsch
 from ranloop.orchestrator.inputs.series import Reading, Series
 from ranloop.orchestrator.inputs.trace import read_cqi_trace, read_load_trace
 from ranloop.orchestrator.inputs.trace_options import CqiTrace, Trace
@@ -23,11 +25,20 @@ _CQI_MEANS = {
 def parts(emulated: Emulated, context: RadioContext) -> list[Iterable[Line]]:
     if not emulated.cells:
         return []
-    return [_cells(emulated, context), _sites(emulated), _load(emulated), _hot_spots(emulated), _cqi(emulated)]
+    traffic = _load(emulated, context), _hot_spots(emulated), _cqi(emulated, context)
+    return [_cells(emulated, context), _sites(emulated), *traffic]
 
 
 def _cells(emulated: Emulated, context: RadioContext) -> Iterator[Line]:
-    yield "Cells", f"{emulated.cells} emulated, each with {emulated.ues_per_cell} UEs and {context.rbs} RBs"
+    ues = f"{emulated.ues_per_cell} UE{'s' * (emulated.ues_per_cell > 1)}"
+    yield "Cells", f"{emulated.cells} emulated, each with {ues} and {context.rbs} RBs"
+    if context.standard == "nr":
+        link = nr_link(context.rbs, Pdsch(**emulated.nr.model_dump()), context.numerology.tdd)
+        peak_bits = np.mean([0 if bits is None else bits[-1, -1] for bits in link.slots])
+        peak_mbps, points = peak_bits / context.numerology.bits_per_mbps, emulated.nr.mcs_table.removeprefix("qam")
+        yield "", f"up to {points}-QAM on one layer, for a peak rate of {peak_mbps:.4g} Mbit/s"
+    if emulated.contiguous:
+        yield "", f"each uses one run of RBs, of at least {emulated.least_rbs}"
     if emulated.wrap_around:
         yield "", f"{emulated.sites} sites with wrap-around"
     if emulated.snr_db:
@@ -57,12 +68,12 @@ def _sites(emulated: Emulated) -> Iterator[Line]:
         yield "", f"{kinds} cells, {omni} of them omnidirectional, over {east_m:,.0f} m by {north_m:,.0f} m"
 
 
-def _load(emulated: Emulated) -> Iterator[Line]:
+def _load(emulated: Emulated, context: RadioContext) -> Iterator[Line]:
     if emulated.trace is None:
         yield "Load", f"{emulated.load_mbps:g} Mbit/s per cell, {emulated.traffic} traffic"
         return
     readings = read_load_trace(emulated.trace, emulated.cell_names)
-    lines, series = _log(emulated, emulated.trace, readings)
+    lines, series = _log(emulated, emulated.trace, readings, context)
     yield "Load", f"{_files(readings)}, {emulated.traffic} traffic"
     yield from lines
     mean_mbps = np.resize([each.mean for each in series], emulated.takers(emulated.trace)).mean()
@@ -82,11 +93,11 @@ def _hot_spots(emulated: Emulated) -> Iterator[Line]:
         )
 
 
-def _cqi(emulated: Emulated) -> Iterator[Line]:
+def _cqi(emulated: Emulated, context: RadioContext) -> Iterator[Line]:
     if emulated.cqi_trace is None:
         return
     readings = read_cqi_trace(emulated.cqi_trace, emulated.cell_names)
-    lines, series = _log(emulated, emulated.cqi_trace, readings)
+    lines, series = _log(emulated, emulated.cqi_trace, readings, context)
     yield "CQI", _files(readings)
     yield from lines
     figures = [(each.mean, each.holds_s[each.values < 1].sum() / each.length_s) for each in series]
@@ -99,11 +110,13 @@ def _files(readings: list[Reading]) -> str:
     return str(readings[0].path) + f" and {len(readings) - 1} more" * (len(readings) > 1)
 
 
-def _log(emulated: Emulated, log: Trace | CqiTrace, readings: list[Reading]) -> tuple[list[Line], list[Series]]:
+def _log(
+    emulated: Emulated, log: Trace | CqiTrace, readings: list[Reading], context: RadioContext
+) -> tuple[list[Line], list[Series]]:
     """How it was read and dealt out, and the series that are replayed."""
     series, by_name = dealt_series(log, readings, emulated.cell_names)
     takers, found = emulated.takers(log), sum(len(reading.series) for reading in readings)
-    replay_of(log, series, takers)  # for its limit
+    replay_of(log, series, takers, context.numerology.ttis_per_s)  # for its limit
     series = series[:takers]
     rows, missing, invalid = np.sum([(each.rows, each.missing, each.invalid) for each in readings], axis=0)
     lengths_s = " to ".join(dict.fromkeys(f"{end(each.length_s for each in series):.10g} s" for end in (min, max)))

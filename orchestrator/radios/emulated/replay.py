@@ -1,6 +1,6 @@
 """A trace's series as the agents replay them: in whole TTIs, and in the order of the cells."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -36,12 +36,11 @@ def dealt_series(log: Log, readings: list[Reading], cell_names: Sequence[str]) -
     return series, False
 
 
-def replay_of(log: Log, series: list[Series], takers: int) -> Replay:
+def replay_of(log: Log, series: list[Series], takers: int, ttis_per_s: int = 1000) -> Replay:
     """`takers` are the cells or UEs that there are; series beyond them stay behind."""
-    in_ttis: Callable[[Series], tuple[IntArray, FloatArray]] = _averaged if isinstance(log, Trace) else _sampled
-    replay = Replay.pack(
-        [_merged(*in_ttis(each)) for each in series[:takers]], log.per == "ue", round(1000 * log.stagger)
-    )
+    in_ttis = _averaged if isinstance(log, Trace) else _sampled
+    steps = [_merged(*in_ttis(_edges(each, ttis_per_s), each.values)) for each in series[:takers]]
+    replay = Replay.pack(steps, log.per == "ue", round(ttis_per_s * log.stagger))
     if len(replay.holds_ttis) + len(replay.values) > MAX_PACKED_MB * 1_000_000:
         raise InputError(
             f"{log.files[0]}: {log.key} has {sum(replay.step_counts):,} changes, which pack to more than the limit of "
@@ -50,25 +49,24 @@ def replay_of(log: Log, series: list[Series], takers: int) -> Replay:
     return replay
 
 
-def _edges_ms(series: Series) -> FloatArray:
-    return np.round(1000 * np.append(series.times_s, series.length_s), 3)
+def _edges(series: Series, ttis_per_s: int) -> FloatArray:
+    """When each step begins and the last one ends, in TTIs that need not be whole."""
+    return np.round(ttis_per_s * np.append(series.times_s, series.length_s), 3)
 
 
-def _averaged(series: Series) -> tuple[IntArray, FloatArray]:
+def _averaged(edges: FloatArray, values: FloatArray) -> tuple[IntArray, FloatArray]:
     """Steps end on whole TTIs, and each keeps the bits that the log has in it, however fine the log is."""
-    edges_ms = _edges_ms(series)
-    edge_ttis = np.unique(np.append(np.rint(edges_ms), max(1, np.rint(edges_ms[-1])))).astype(np.int64)
-    if np.array_equal(edge_ttis, edges_ms):
-        return edge_ttis, series.values
-    bits = np.append(0, np.cumsum(series.values * np.diff(edges_ms)))
-    return edge_ttis, np.maximum(0, np.diff(np.interp(edge_ttis, edges_ms, bits))) / np.diff(edge_ttis)
+    edge_ttis = np.unique(np.append(np.rint(edges), max(1, np.rint(edges[-1])))).astype(np.int64)
+    if np.array_equal(edge_ttis, edges):
+        return edge_ttis, values
+    bits = np.append(0, np.cumsum(values * np.diff(edges)))
+    return edge_ttis, np.maximum(0, np.diff(np.interp(edge_ttis, edges, bits))) / np.diff(edge_ttis)
 
 
-def _sampled(series: Series) -> tuple[IntArray, FloatArray]:
+def _sampled(edges: FloatArray, values: FloatArray) -> tuple[IntArray, FloatArray]:
     """Each TTI has the value that holds when it begins."""
-    edges_ms = _edges_ms(series)
-    edge_ttis = np.unique(np.ceil(edges_ms)).astype(np.int64)
-    return edge_ttis, series.values[np.searchsorted(edges_ms, edge_ttis[:-1], side="right") - 1]
+    edge_ttis = np.unique(np.ceil(edges)).astype(np.int64)
+    return edge_ttis, values[np.searchsorted(edges, edge_ttis[:-1], side="right") - 1]
 
 
 def _merged(edge_ttis: IntArray, values: FloatArray) -> Steps:

@@ -60,13 +60,19 @@ def conflicts(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
         yield from _snr_matrix(emulated, context)
         yield from _link_gains(emulated)
         yield from _slices(emulated, context)
+        yield from _runs(emulated, context)
 
 
-def unused_keys(emulated: Emulated) -> Iterator[tuple[str, str]]:
+def unused_keys(emulated: Emulated, context: RadioContext) -> Iterator[tuple[str, str]]:
     if emulated.trace:
         yield "emulated.load_mbps", "emulated.trace sets the load; vary emulated.trace.scale"
     if not emulated.indoor_share:
         yield "emulated.penetration_db", "no UE is indoors; set emulated.indoor_share"
+    if context.standard != "nr":
+        for key in type(emulated.nr).model_fields:
+            yield f"emulated.nr.{key}", "the cells are LTE's; set radio.standard to nr"
+    elif "S" not in context.numerology.tdd:
+        yield "emulated.nr.special_symbols", "radio.tdd has no S slot"
     if emulated.snr_db:
         for key in _OF_THE_GEOMETRY:
             yield f"emulated.{key}", "emulated.snr_db takes the place of the geometry; change that instead"
@@ -110,6 +116,24 @@ def _link_gains(emulated: Emulated) -> Iterator[Conflict]:
                 f"emulated.link_gains: entry {number} is for UE {gain.ue}, and a cell's UEs are numbered "
                 f"from 0 to {emulated.ues_per_cell - 1}; name one of those",
             )
+
+
+def _runs(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
+    if emulated.least_rbs > 1 and not emulated.contiguous:
+        yield (
+            "emulated.least_rbs emulated.contiguous",
+            "emulated.least_rbs is the shortest run of a contiguous cell; set emulated.contiguous, or leave it out",
+        )
+    if emulated.least_rbs > context.rbs:
+        yield (
+            "emulated.least_rbs radio.rbs",
+            f"emulated.least_rbs is {emulated.least_rbs}, and the band has {context.rbs} RBs; lower it",
+        )
+    if emulated.contiguous and emulated.mac == "best_subband":
+        yield (
+            "emulated.mac emulated.contiguous",
+            "emulated.mac: best_subband scatters a UE's RBs, which a contiguous cell cannot do; choose another",
+        )
 
 
 def _slices(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:

@@ -23,6 +23,17 @@ class SmallCells(Section):
     """They draw UEs as if they were this much stronger."""
 
 
+class Nr(Section):
+    mcs_table: Literal["qam64", "qam256"] = "qam256"
+    """The downlink's MCS and CQI tables, by their highest modulation."""
+    control_symbols: int = Field(1, ge=1, le=3)
+    """The symbols at the start of a slot that carry no data."""
+    reference_elements: int = Field(12, ge=6, le=72)
+    """The resource elements of an RB that reference signals take from the data."""
+    special_symbols: int = Field(6, ge=0, le=13)
+    """The downlink's symbols in an S slot of radio.tdd, with the control symbols."""
+
+
 class Emulated(Section):
     sites: int = Field(3, ge=0, le=1000)
     """Sites on a hexagonal grid. With 0, the testbed has real cells alone."""
@@ -62,6 +73,12 @@ class Emulated(Section):
     """The eNB's own scheduler, which runs every TTI inside the mask. best_subband gives each UE its best RBs."""
     retransmission_ttis: int = Field(4, ge=4, le=32)
     """From a failed transmission until its bits can be sent again. LTE's FDD takes 8."""
+    contiguous: bool = False
+    """Cells use only the first run of adjacent RBs of a mask, as OAI's gNB does, and ask for masks that are one run."""
+    least_rbs: int = Field(1, ge=1, le=275)
+    """The smallest grant of a contiguous cell, and so its shortest run. OAI's gNB has 5."""
+    nr: Nr = Nr()
+    """How cells fill their slots when radio.standard is nr."""
     site_distance_m: float = Field(500.0, ge=100, le=5000)
     """The distance between neighbouring sites."""
     snr_db: list[list[Annotated[float, Field(ge=-200, le=150)]]] | None = Field(None, min_length=1)
@@ -80,6 +97,10 @@ class Emulated(Section):
     """Sets how fast the fading changes. UEs keep their places."""
     fading: bool = True
     """Rayleigh fading, correlated in time and frequency."""
+    ue_antennas: int = Field(2, ge=1, le=4)
+    """Each UE's receive antennas, combined by maximum ratio. Two raise the mean SINR by 3 dB."""
+    link_offset_db: float = Field(0.0, ge=-10, le=10)
+    """Added to the SINR that every downlink MCS and CQI needs. At -2.6, LTE's link curves are ns-3's on average."""
     interferers: int = Field(20, ge=1, le=3000)
     """The strongest cells that a UE hears RB by RB. The others count with the mean use of each RB."""
 

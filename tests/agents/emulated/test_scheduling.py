@@ -112,7 +112,7 @@ def test_a_hot_spot_adds_its_load_to_the_nearest_cells_as_it_moves(setups):
     first, last = even.layout.homes()[[0, 8]]
     speed_kmh = 3.6 * np.linalg.norm(last - first)
     spot = f"[{{load_mbps: 12, radius_m: 50, speed_kmh: {speed_kmh}, waypoints: {[first.tolist(), last.tolist()]}}}]"
-    load = Load(setups(hot_spots=spot, load_mbps=1)[0], 10**6)
+    load = Load(setups(hot_spots=spot, load_mbps=1)[0])
     for tti, cell in ((0, 0), (1000, 8), (2000, 0)):
         assert load.mbps(tti)[:, 0] == pytest.approx(1 + 12 * (np.arange(9) == cell), abs=0.01)
 
