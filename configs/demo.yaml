@@ -1,5 +1,6 @@
-# The built-in demo, written out: 9 emulated cells in 3 agents, in real time.
+# The built-in demo, with its first seconds left out of the radio figures: 9 emulated cells in 3 agents, in real time.
 duration: 10s
+warmup: 3s
 emulated:
   sites: 3
   ues_per_cell: 30

@@ -2,6 +2,7 @@
 # On a board:  --set joint.sampler=fpga --set fpga.port=/dev/ttyUSB0
 # On its gateware, start `ranloop fpga simulate /tmp/annealer`, and give that port.
 duration: 2s
+warmup: 500ms
 clock: lockstep
 emulated:
   sites: 1

@@ -1,4 +1,5 @@
 # The 5G band of 250 RBs, with two micro cells in each macro cell.
+warmup: 3s
 radio: {preset: 5g}
 emulated:
   sites: 3

@@ -1,4 +1,5 @@
 # One site of the 5G band, with five pico cells in each macro cell.
+warmup: 3s
 radio: {preset: 5g}
 emulated:
   sites: 1

@@ -1,6 +1,7 @@
 # Six hours of radio time with every controller, in search of slow leaks. No fault here restarts a process, which
 # would hide one. Few UEs and long periods make it several times faster than real time.
 duration: 6h
+warmup: 3s
 clock: lockstep
 emulated: {sites: 7, agents: 1, ues_per_cell: 4, load_mbps: 2}
 joint: {enabled: true, period_ttis: 200}

@@ -2,6 +2,7 @@
 # For a baseline: --set uplink.policy=proportional_fair, or mu_mimo with --set clock=lockstep
 # For the paper's update in every TTI: --set uplink.period_ttis=1 --set clock=lockstep
 duration: 10s
+warmup: 3s
 radio:
   rbs: 25
   carrier_ghz: 1.92

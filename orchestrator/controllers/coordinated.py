@@ -95,7 +95,8 @@ class CoordinatedByUse(Coordinated):
         self._overflows = np.repeat(able, [spec.cell_count for spec in testbed.specs])
         self.plans = ("masks", "overflow") if any(able) else ("masks",)
         tdd = next((spec.capabilities.tdd for spec in testbed.specs if spec.capabilities.tdd), "D")
-        self._downlink_share = 1 - tdd.count("U") / len(tdd)
+        # A special slot carries less, but its RBs interfere like any others.
+        self._downlink_share = max(1, len(tdd) - tdd.count("U")) / len(tdd)
 
     def prepare(self) -> None:
         trial = self._make_planner("live")

@@ -21,5 +21,5 @@ def test_every_ready_config_runs_and_all_its_controllers_plan(path, tmp_path):
     assert all(controller["plans"]["applied"] for controller in summary["controllers"].values())
 
 
-def test_the_demo_config_is_the_built_in_demo():
-    assert load_config(ROOT / "configs/demo.yaml") == load_config(None)
+def test_the_demo_config_is_the_built_in_demo_with_a_warm_up():
+    assert load_config(ROOT / "configs/demo.yaml") == load_config(None, ["warmup=3s"])

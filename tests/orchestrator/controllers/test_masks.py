@@ -109,10 +109,23 @@ def test_the_first_coordinated_masks_have_moved_nothing():
 
 
 @pytest.mark.parametrize("policy", ["coordinated", "random"])
-def test_masks_in_groups_hold_their_demand_and_less_than_a_group_more(policy, joint_rbs):
-    joint = ["joint.enabled=true", f"joint.rbs={joint_rbs}"] * bool(joint_rbs)
-    keys = [f"scheduler.policy={policy}", "scheduler.groups=true", "scheduler.headroom=1", *joint]
+def test_masks_in_groups_hold_their_demand_and_less_than_a_group_more(policy):
+    keys = [f"scheduler.policy={policy}", "scheduler.groups=true", "scheduler.headroom=1"]
     for request_rbs in (29, 30, 31):
         masks = decided(*keys, request_rbs=request_rbs)[1].arrays["masks"]
         assert set(masks.sum(axis=1) - request_rbs) <= {0, 1, 2}
-        assert not masks[:, 50 - joint_rbs :].any()
+
+
+def test_the_local_rule_starts_each_run_where_the_cells_part_of_a_reuse_plan_does():
+    parts = decided("scheduler.policy=reuse")[1].arrays["masks"]
+    masks = decided("scheduler.policy=local", request_rbs=20)[1].arrays["masks"]
+    for part, mask in zip(parts, masks, strict=True):
+        assert np.array_equal(np.roll(mask, -part.argmax()), np.arange(50) < 24)
+
+
+@pytest.mark.parametrize(
+    ("keys", "sizing"),
+    [([], "use"), (["scheduler.headroom=1.2"], "request"), (["scheduler.headroom=1.2", "scheduler.sizing=use"], "use")],
+)
+def test_a_config_with_the_keys_of_the_papers_rule_keeps_that_rule(keys, sizing):
+    assert load_config(None, keys).scheduler.sizing == sizing
