@@ -9,4 +9,5 @@ from ranloop.agents.radio import Radio
 
 
 def open_radio(setup: Setup) -> Radio:
-    return open_emulated(msgspec.convert(setup.radio, EmulatedSetup), setup.lockstep)
+    # Nobody times a simulation's radios, and an environment opens new ones for every episode.
+    return open_emulated(msgspec.convert(setup.radio, EmulatedSetup), setup.lockstep, warm_up=setup.silence_ns > 0)

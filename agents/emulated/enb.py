@@ -24,11 +24,12 @@ from ranloop.agents.radio import Tti
 from ranloop.base.arrays import AnyArray
 
 
-def open_emulated(setup: EmulatedSetup, lockstep: bool) -> "EmulatedRadio":
+def open_emulated(setup: EmulatedSetup, lockstep: bool, warm_up: bool = True) -> "EmulatedRadio":
     population = populate(setup)
     lanes = {name: find_feature(name).lane_width(setup, settings) for name, settings in setup.features.items()}
-    # A few TTIs on an air of its own loads every kernel, so that none compiles in the run.
-    EmulatedRadio(setup, population, Air(setup, lanes, private=True), lockstep=False).warm_up()
+    if warm_up:
+        # A few TTIs on an air of its own loads every kernel, so that none compiles in the run.
+        EmulatedRadio(setup, population, Air(setup, lanes, private=True), lockstep=False).warm_up()
     return EmulatedRadio(setup, population, Air(setup, lanes), lockstep)
 
 
@@ -85,6 +86,7 @@ class EmulatedRadio:
             self.step(tti)
         for name in self.capabilities.observes:
             self.observe(name)
+        self._ue_plans.warm_up()
         for feature in self.features.values():
             feature.warm_up()
         self.sample(FEEDBACK_TTIS + 1)

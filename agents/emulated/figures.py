@@ -8,7 +8,8 @@ from ranloop.agents.emulated.load import slice_of_ues
 from ranloop.base.arrays import AnyArray, BoolArray, Float32Array, IntArray
 from ranloop.base.compiled import kernel
 
-_RUNNING = {"total_carried_bytes": "carried_bits", "total_backlog_bytes": "waiting_bits", "total_power_rbs": "used_rbs"}
+_RUNNING = ("carried_bits", "waiting_bits", "used_rbs")
+_ROWS = {"total_carried_bytes": 0, "total_backlog_bytes": 1, "total_power_rbs": 2, "total_ttis": 3}
 
 
 class Figures:
@@ -17,7 +18,9 @@ class Figures:
         self._cells, self._ues, self._offered_bits = cells, ues, offered_bits
         self._audit = fixed_types(_audit)
         self._slot_us, self._ttis = slot_ns / 1000, 0
-        self._earlier = {field: np.zeros(len(ues), np.int64) for field in _RUNNING.values()}  # in samples before this
+        self._earlier = np.zeros((len(_RUNNING), len(ues)), np.int64)  # in samples before this
+        self._add_up = fixed_types(_add_up)
+        self._running, self._running_ttis = np.zeros((len(_ROWS), len(ues)), np.int64), 0
         self._power_rbs = np.zeros(len(ues)) if steered else None
         self._sampled_bits = np.zeros((2, *offered_bits.shape), np.int64)  # offered and delivered
         self._slices = np.tile(slice_of_ues(cells.setup).astype(np.int16), (len(ues), 1))
@@ -34,12 +37,13 @@ class Figures:
             return (cells.backlog_bits + 7) >> 3
         if name == "ue_total_carried_bytes":
             return cells.delivered_bits >> 3
-        if name == "total_ttis":
-            return np.full(len(self._ues), self._ttis)
         if name == "total_power_rbs" and self._power_rbs is not None:
             return self._power_rbs.copy()
-        total: IntArray = self._earlier[_RUNNING[name]] + cells.totals[_RUNNING[name]]
-        return total.astype(float) if name == "total_power_rbs" else total >> 3
+        if self._running_ttis != self._ttis:  # all at once, since a controller may observe them in every TTI
+            self._running, self._running_ttis = np.empty_like(self._running), self._ttis
+            self._add_up(self._ttis, self._earlier, cells.totals, self._running)
+        total: IntArray = self._running[_ROWS[name]]
+        return total
 
     def sample(self, ttis: int) -> tuple[dict[str, AnyArray], AnyArray]:
         totals, ues = self._cells.totals.copy(), self._ues
@@ -59,10 +63,19 @@ class Figures:
         if self._cells.setup.traffic.slices:
             columns["ue_slice"] = self._slices
         self._sampled_bits = bits
-        for field, earlier in self._earlier.items():
+        for field, earlier in zip(_RUNNING, self._earlier, strict=True):
             earlier += totals[field]
         self._cells.totals[:] = ues["blocks"] = ues["sinr_sum_db"] = ues["used_rbs"] = 0
         return columns, ue_sinr_db[served]
+
+
+@kernel
+def _add_up(ttis: int, earlier: IntArray, totals: AnyArray, running: IntArray) -> None:
+    for cell in range(len(totals)):
+        running[0, cell] = (earlier[0, cell] + totals[cell].carried_bits) >> 3
+        running[1, cell] = (earlier[1, cell] + totals[cell].waiting_bits) >> 3
+        running[2, cell] = earlier[2, cell] + totals[cell].used_rbs
+        running[3, cell] = ttis
 
 
 @kernel

@@ -29,7 +29,7 @@ class Mac:
         self._mcs_at = np.maximum(0, np.searchsorted(link.mcs_db, levels_db, side="right") - 1)
         self._allowed = np.zeros((count, setup.rbs), np.uint16)
         self._usable = np.zeros_like(self._allowed)  # one TTI's list, where that differs
-        self._schedule = fixed_types(_schedule)
+        self._schedule, self._list_allowed = fixed_types(_schedule), fixed_types(_list_allowed)
         self._opens_at = np.zeros((count, setup.rbs), np.int32)  # for each listed RB, the request that opens it
         self._limits = np.zeros((count, 3), np.int64)
         self._slices = np.zeros((count, 1, 2))  # each has a share and a credit; the first is for UEs in no slice
@@ -58,7 +58,7 @@ class Mac:
         self._ues["at_edge"] = geometry.argsort(axis=1).argsort(axis=1) < np.rint(share * ues)[:, None]
 
     def restrict(self, masks: BoolArray, overflow: AnyArray) -> None:
-        _list_allowed(masks, overflow, self._edge_rb, self._allowed, self._opens_at, self._limits)
+        self._list_allowed(masks, overflow, self._edge_rb, self._allowed, self._opens_at, self._limits)
 
     def share_out(self, weighted: bool, slice_shares: FloatArray | None) -> None:
         """Whether the UEs' `share` holds, and [cell, slice] the shares of the slices that their `slice` names."""

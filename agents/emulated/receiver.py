@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import fields
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ranloop.agents.emulated.state import FEEDBACK_TTIS, VECTOR_RBS, Grants, pad
 from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
 from ranloop.base.compiled import inlined, kernel
 from ranloop.hw.radio.fading import doppler_hz, fading_loop
+from ranloop.hw.radio.numerology import Numerology
 
 _LOOP_TTIS = 2**14
 _CQI_PERIOD_TTIS = 10
@@ -31,8 +33,8 @@ class Receivers:
         self._cells, self._ues, self._replayed = cells, ues, replayed
         self._signal, self._tti = cells.population.signal, -1
         self._changes: deque[tuple[int, Population]] = deque()  # each with the TTI in which it is due
-        self._fading = np.ones((1, padded(setup.rbs)), np.float32) if replayed else _combined_gain(setup)
-        self._receive = fixed_types(_receive)
+        self._fading = _combined_gain(setup)
+        self._receive, self._wideband_cqi = fixed_types(_receive), fixed_types(_wideband_cqi)
         self._moving = int(setup.speed_kmh > 0)
         self._offset_ttis = np.array([
             generator(setup.seed, Purpose.FADING, cell + 1).integers(_LOOP_TTIS, size=setup.ues_per_cell)
@@ -82,7 +84,7 @@ class Receivers:
         """[cell, ue], 0 to 15: what each cell's first `ues` UEs would report now for the whole band."""
         cells, population = self._cells, self._cells.population
         cqi = np.empty((len(self._ues), ues), np.int64)
-        _wideband_cqi(
+        self._wideband_cqi(
             self._moving * (self._tti - FEEDBACK_TTIS), cells.setup.rbs, self._signal, population.interferer,
             population.interference, self._fading, self._offset_ttis, cells.air.average, cells.levels,
             self._saturation, self._cqi_levels[0], cqi,
@@ -92,14 +94,22 @@ class Receivers:
 
 def _combined_gain(setup: EmulatedSetup) -> Float32Array:
     """[instant, rb], linear: what maximum-ratio combining of the UE's antennas does to the SINR."""
-    if not setup.fading:
-        return np.full((1, padded(setup.rbs)), setup.ue_antennas, np.float32)
-    # Still UEs read one instant each, so the loop has to move for their instants to differ.
-    doppler = doppler_hz(setup.speed_kmh, setup.carrier_ghz) or 100.0
-    rng = generator(setup.seed, Purpose.FADING)
-    gain = np.zeros((_LOOP_TTIS, padded(setup.rbs)), np.float32)
-    for _ in range(setup.ue_antennas):
-        gain[:, : setup.rbs] += np.abs(fading_loop(_LOOP_TTIS, setup.rbs, doppler, rng, setup.numerology)) ** 2
+    if setup.cqi or not setup.fading:
+        gain = np.full((1, padded(setup.rbs)), 1 if setup.cqi else setup.ue_antennas, np.float32)
+    else:
+        # Still UEs read one instant each, so the loop has to move for their instants to differ.
+        doppler = doppler_hz(setup.speed_kmh, setup.carrier_ghz) or 100.0
+        gain = _fading_gain(setup.seed, setup.rbs, setup.ue_antennas, doppler, setup.numerology)
+    gain.flags.writeable = False  # radios share it
+    return gain
+
+
+@lru_cache(maxsize=2)
+def _fading_gain(seed: int, rbs: int, antennas: int, doppler: float, numerology: Numerology) -> Float32Array:
+    rng = generator(seed, Purpose.FADING)
+    gain = np.zeros((_LOOP_TTIS, padded(rbs)), np.float32)
+    for _ in range(antennas):
+        gain[:, :rbs] += np.abs(fading_loop(_LOOP_TTIS, rbs, doppler, rng, numerology)) ** 2
     return gain
 
 

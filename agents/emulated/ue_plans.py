@@ -1,11 +1,13 @@
 """The parts of a plan that concern single UEs and slices: checked, then written where the scheduler reads them."""
 
+import math
 from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from ranloop.agents.emulated.mac import NO_MCS_CAP, Mac
-from ranloop.base.arrays import AnyArray
+from ranloop.base.arrays import AnyArray, BoolArray, FloatArray
+from ranloop.base.compiled import kernel
 
 UE_PLANS = frozenset({"ue_weights", "ue_max_mcs", "ue_slice", "slice_shares"})
 _MOST_SLICES = 1000
@@ -17,7 +19,13 @@ class UePlans:
     def __init__(self, mac: Mac, ues: AnyArray, own_ues: int) -> None:
         self._mac, self._ues, self._shape = mac, ues, (len(ues), own_ues)
         self.rntis = np.tile(np.arange(1, own_ues + 1), (len(ues), 1))
+        self._shares = ues["share"]
         self.in_force: dict[str, AnyArray] = {}
+
+    def warm_up(self) -> None:
+        weights = np.ones(self._shape)
+        self.check({"ue_weights": weights})
+        _set_shares(weights, weights > 0, self._shares)
 
     def check(self, arrays: Mapping[str, AnyArray]) -> None:
         for name in arrays.keys() & {*UE_PLANS, "ue_rnti"}:
@@ -27,9 +35,11 @@ class UePlans:
                     raise ValueError(f"slice_shares are {array.shape}, not a row of shares for each cell")
             elif array.shape != self._shape:
                 raise ValueError(f"{name} is {array.shape}, not {self._shape}")
-            if array.dtype.kind == "c" or not np.isfinite(array).all():
+            if name == "ue_rnti":  # it is only compared
+                continue
+            if array.dtype.kind == "c" or math.isnan(least := _least(array.astype(float).ravel())):
                 raise ValueError(f"{name} has values that are not finite real numbers")
-            if name in ("ue_weights", "slice_shares") and array.min(initial=0) < 0:
+            if name in ("ue_weights", "slice_shares") and least < 0:
                 raise ValueError(f"{name} has negative values")
         if ("ue_slice" in arrays) != ("slice_shares" in arrays):
             raise ValueError("ue_slice and slice_shares go together")
@@ -40,14 +50,7 @@ class UePlans:
         known = arrays.get("ue_rnti", self.rntis) == self.rntis
         own, ues = self._shape[1], self._ues
         if (weights := arrays.get("ue_weights")) is not None:
-            # Relative to each cell's largest, so that any scale fits the scheduler's single precision.
-            weights = weights / np.maximum(weights.max(axis=1, keepdims=True), np.finfo(float).tiny)
-            if own < ues.shape[1] or not known.all():
-                ues["share"] = mean = (weights * known).sum(axis=1, keepdims=True) / known.sum(
-                    axis=1, keepdims=True
-                ).clip(1)
-                weights = np.where(known, weights, mean)
-            ues["share"][:, :own] = weights
+            _set_shares(np.array(weights, float, order="C"), known, self._shares)
         if (caps := arrays.get("ue_max_mcs")) is not None:
             ues["max_mcs"][:, :own] = np.where(known & (caps >= 0), np.minimum(caps, NO_MCS_CAP), NO_MCS_CAP)
         if (slices := arrays.get("ue_slice")) is not None:
@@ -68,3 +71,27 @@ class UePlans:
 
     def _tell_scheduler(self) -> None:
         self._mac.share_out("ue_weights" in self.in_force, self.in_force.get("slice_shares"))
+
+
+@kernel
+def _set_shares(weights: FloatArray, known: BoolArray, shares: AnyArray) -> None:
+    """Relative to each cell's largest, so that any scale fits the scheduler's single precision."""
+    for cell in range(len(weights)):
+        largest, total = max(weights[cell].max(), 1e-300), 0.0
+        for ue in range(weights.shape[1]):
+            total += known[cell, ue] * weights[cell, ue] / largest
+        shares[cell] = total / max(1, known[cell].sum())
+        for ue in range(weights.shape[1]):
+            if known[cell, ue]:
+                shares[cell, ue] = weights[cell, ue] / largest
+
+
+@kernel
+def _least(values: FloatArray) -> float:
+    """NaN unless all are finite."""
+    least = 0.0
+    for value in values:
+        if not np.isfinite(value):
+            return np.nan
+        least = min(least, value)
+    return least
