@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from ranloop.results import Run, load
     from ranloop.solvers import (
         JointResult,
+        MaskPlan,
+        MaskPlanner,
         MasksResult,
         PowerResult,
         UavResult,
@@ -32,6 +34,8 @@ __all__ = [
     "Decision",
     "InputError",
     "JointResult",
+    "MaskPlan",
+    "MaskPlanner",
     "MasksResult",
     "Network",
     "Observation",

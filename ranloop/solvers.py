@@ -1,6 +1,10 @@
-"""The solvers as functions. Arguments and results are named as the keys of `ranloop solve`'s problems and answers."""
+"""The solvers as functions, and the mask planner for controllers.
 
-from collections.abc import Mapping
+Arguments and results are named as the keys of `ranloop solve`'s problems and answers.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -10,11 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.errors import InputError
 from ranloop.hw.annealers.settings import LeapSettings, SamplerSettings, new_ledger
+from ranloop.orchestrator.controllers.interface import Network
 from ranloop.orchestrator.solvers.solving import Solving, check_setting_keys
 
 __all__ = [
     "JointResult",
+    "MaskPlan",
+    "MaskPlanner",
     "MasksResult",
     "PowerResult",
     "UavResult",
@@ -115,6 +123,64 @@ class UavResult:
     method: str
     solve_ms: float
     sampler: str | None = None  # its label, which says so if it is a stand-in
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MaskPlan:
+    """What `MaskPlanner.plan` returns."""
+
+    masks: BoolArray  # [cell, rb]
+    cost: float
+    lower_bound: float
+    optimal: bool  # true only when proven
+    churn_rbs: int  # that cells gave up for others since the previous plan
+
+
+class MaskPlanner:
+    """Places masks of the sizes that you choose, as the `coordinated` policy does. Each plan starts from the last.
+
+    Make it in a controller's `prepare`, from its `network`: the masks then have a shape that the radios can obey.
+    The keywords are those of the config's `scheduler`, and `clusters` lists cells by name.
+    """
+
+    def __init__(
+        self, network: Network, *, method: str = "live", cluster_cells: int = 21,
+        clusters: Sequence[Sequence[str]] | None = None, placement: bool = True,
+    ) -> None:  # fmt: skip
+        from ranloop.orchestrator.solvers.masks import network as planning
+
+        index_of = {name: index for index, name in enumerate(network.names)}
+        for unknown in (name for cluster in clusters or () for name in cluster if name not in index_of):
+            raise InputError(f"clusters names {unknown!r}, which is not in network.names")
+        self._rbs = network.rbs
+        self._planner = planning.MaskPlanner(
+            network.interference,
+            network.rbs,
+            cluster_cells=cluster_cells,
+            clusters=None if clusters is None else [[index_of[name] for name in cluster] for cluster in clusters],
+            method=method,
+            placement=placement,
+            group_rbs=network.group_rbs,
+            contiguous=network.contiguous,
+            least_rbs=network.least_rbs,
+            seed=network.seed,
+        )
+
+    def plan(self, sizes: ArrayLike, budget_s: float = math.inf) -> MaskPlan:
+        """`sizes` [cell] are in RBs; each is rounded up, and capped at the band.
+
+        Pass the observation's `budget_s`: the planner leaves a part of it for the plan's way to the radios.
+        """
+        from ranloop.orchestrator.solvers.masks.network import SOLVING_SHARE
+
+        answer = self._planner.plan(np.ceil(np.minimum(np.asarray(sizes, float), self._rbs)), SOLVING_SHARE * budget_s)
+        return MaskPlan(
+            masks=answer.masks,
+            cost=answer.cost,
+            lower_bound=answer.lower_bound,
+            optimal=answer.optimal,
+            churn_rbs=answer.churn,
+        )
 
 
 def solve_masks(

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from ranloop import solvers
+from ranloop import MaskPlanner, Network, solvers
 from ranloop.base.errors import InputError
 from ranloop.cli.solve import solve
 from ranloop.orchestrator.solvers import KINDS
@@ -123,3 +123,34 @@ def test_a_call_imports_no_other_solvers_libraries():
         "print(*{'cvxpy', 'dimod', 'highspy', 'pydantic', 'zmq'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout == b"\n"
+
+
+def network_of(**shape):
+    interference = np.array([[0, 1, 4], [1, 0, 2], [4, 2, 0]], float)
+    places = {"positions_m": np.zeros((3, 2)), "azimuths_deg": np.zeros(3)}
+    return Network(("a", "b", "c"), 12, interference=interference, seed=0, **{"group_rbs": 1, **places, **shape})
+
+
+def test_the_planner_rounds_sizes_up_caps_them_and_keeps_masks_in_place():
+    planner = MaskPlanner(network_of(), clusters=[["a", "c"]])
+    first = planner.plan([5.2, 0, 3])
+    assert (first.masks.sum(axis=1).tolist(), first.cost, first.optimal) == ([6, 0, 3], 0, True)
+    grown = planner.plan([7, 1, 3], 1.0)
+    assert (grown.masks >= first.masks).all()
+    assert grown.churn_rbs == 0
+    assert planner.plan([np.inf, 1, 1]).masks[0].all()
+
+
+def test_the_planner_makes_masks_of_the_shape_that_the_network_needs():
+    masks = MaskPlanner(network_of(group_rbs=2, contiguous=True, least_rbs=3)).plan([5, 1, 4]).masks
+    assert masks.sum(axis=1).tolist() == [6, 4, 4]
+    assert (np.diff(masks, prepend=False, append=False).sum(axis=1) == 2).all()
+    assert (masks[:, ::2] == masks[:, 1::2]).all()
+
+
+def test_the_planner_refuses_what_is_no_size_or_no_cell():
+    with pytest.raises(InputError, match="clusters names 'z'"):
+        MaskPlanner(network_of(), clusters=[["z"]])
+    for sizes, message in (([1, 2], "2 requests for 3 cells"), ([1, np.nan, 1], r"\[1\] is nan")):
+        with pytest.raises(InputError, match=message):
+            MaskPlanner(network_of()).plan(sizes)
