@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from typing import Any
 
+from ranloop.base.terminal import spell_out_missing_symbols
 from ranloop.hw.host import pin_cores
 
 _LENGTH = struct.Struct("<Q")
@@ -106,6 +107,7 @@ def child_environment() -> dict[str, str]:
 
 
 def parent_channel() -> Channel:
+    spell_out_missing_symbols()
     end = socket.socket(fileno=int(sys.argv[1]))
     end.set_inheritable(False)
     return Channel(end)
