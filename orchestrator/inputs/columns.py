@@ -14,6 +14,8 @@ from ranloop.orchestrator.inputs.table import Row, Table, is_missing
 MAX_ROWS_ABOVE_HEADER = 100
 
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+_TAGS = re.compile(r"\{[^{}]*\}")  # as Grafana puts them in a title: rate_mbps {cell: north}
+_PER_SECOND = re.compile(r"(?<=bits|ytes)[ _]per[ _]sec(ond)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,10 +29,10 @@ class Column:
 
 def parse_title(index: int, title: str) -> Column:
     """Splits titles such as `tx_brate downlink [Mbps]`, `rate_kbps` and `Time (s)`."""
-    name, unit = title, None
-    for bracketed in _BRACKETS.finditer(title):
+    name, unit = _PER_SECOND.sub("/s", _TAGS.sub("", title).strip() or title), None
+    for bracketed in _BRACKETS.finditer(name):
         if _is_unit(text := bracketed[1].replace(" ", "")) or "/" in text:
-            name, unit = title.replace(bracketed[0], " "), text
+            name, unit = name.replace(bracketed[0], " ").strip(), text
     last = re.search(r"(?<![^\W_])[^\W_]+(?:/(?:s|sec))?$", name, re.IGNORECASE)
     if unit is None and last and _is_unit(last[0]):
         name, unit = name[: last.start()], last[0]
@@ -48,6 +50,12 @@ def parse_header(row: Row) -> list[Column]:
 def folded(name: str) -> str:
     """A cell's name, whatever its case, and whether spaces, - or _ part its words."""
     return re.sub(r"[\s_-]+", "-", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+def aliases(name: str) -> list[str]:
+    """The values of the tags in a series' name, such as `cell=north,run=7`. One of them may name a cell."""
+    tags = tagged[0] if (tagged := _TAGS.search(name)) else name if "=" in name else ""
+    return [value.strip(' "') for value in re.findall(r"[=:]([^,{}]+)", tags)]
 
 
 def called(columns: list[Column], title: str) -> list[Column]:

@@ -31,8 +31,8 @@ _HINTS = {
 _UNITS = {
     name: names.split()[0]
     for names in (
-        "m metre metres meter meters", "km", "ft feet", "mi miles", "cm", "mm", "deg degree degrees", "rad radians",
-        "dbm", "dbw", "w watt watts", "mw", "kw", "dbi db", "dbd",
+        "m metre metres meter meters", "km", "ft feet foot ftus usft", "mi miles", "cm", "mm",
+        "deg degree degrees", "rad radians", "dbm", "dbw", "w watt watts", "mw", "kw", "dbi db", "dbd",
     )
     for name in names.split()
 }  # fmt: skip
@@ -40,6 +40,10 @@ _UNITS = {
 
 def stem(column: Column) -> str:
     return "".join(word for word in column.words if word not in _UNITS)
+
+
+def is_position(column: Column) -> bool:
+    return any(stem(column) in _TITLES[role][0].split() for role in ("x", "y", "latitude", "longitude"))
 
 
 def unit_of(column: Column) -> str | None:

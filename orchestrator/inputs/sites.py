@@ -18,15 +18,18 @@ from ranloop.hw.radio.layout import ListedCell
 from ranloop.hw.radio.power import Kind
 from ranloop.orchestrator.inputs.columns import Column, body
 from ranloop.orchestrator.inputs.decimals import read_numbers
+from ranloop.orchestrator.inputs.formats.geojson import as_site_table
 from ranloop.orchestrator.inputs.site_columns import KEY, find_site_columns, stem, unit_of
 from ranloop.orchestrator.inputs.site_options import SiteOptions
 from ranloop.orchestrator.inputs.table import Cell, Row, Table, is_missing, read_table
+from ranloop.orchestrator.inputs.text import is_garbled
 
 MAX_CELLS = 4000
 MAX_NAME_CHARACTERS = 200
 MAX_SPAN_KM = 500
 
-_METRES = {"m": 1.0, "km": 1000.0}
+_MOST_CARRIERS = 20
+_METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 _OMNI = {"omni", "omnidirectional"}
 _POWER = re.compile(r"(?<=[0-9])\s*(dbm|dbw|mw|w)$", re.IGNORECASE)
 _PART = r"([0-9]+(?:[.,][0-9]+)?)\s*"
@@ -53,17 +56,22 @@ class SiteList(SiteOptions):
 
 
 def read_site_list(settings: SiteOptions) -> Listing:
-    return _Reader(read_table(settings.file), settings).listing()
+    return _Reader(as_site_table(read_table(settings.file, settings.sheet, f"{KEY}.sheet")), settings).listing()
 
 
 class _Reader:
     def __init__(self, table: Table, settings: SiteOptions) -> None:
         self._table, self._settings = table, settings
         self._header, self._columns = find_site_columns(table, settings.columns)
-        self._rows: list[Row] = list(islice(body(table, self._header), MAX_CELLS + 1))
+        most_rows = MAX_CELLS * (_MOST_CARRIERS if settings.merge_colocated else 1)
+        self._rows: list[Row] = list(islice(body(table, self._header), most_rows + 1))
         self._notes: dict[str, str] = {}
         if not self._rows:
             raise table.error(self._header.line, "has no cell under this header; add a row for each")
+        listed_rows = len(self._rows)
+        if listed_rows <= most_rows and settings.merge_colocated:
+            self._rows = [row for row, first in zip(self._rows, self._first_twins(), strict=True) if first is row]
+        self._merged = listed_rows - len(self._rows)
         if len(self._rows) > MAX_CELLS:
             raise table.error(None, f"has more than the limit of {MAX_CELLS:,} cells; keep those of one area")
 
@@ -76,8 +84,10 @@ class _Reader:
         cells = tuple(
             ListedCell(*fields) for fields in zip(self._names(), self._kinds(), x_m, y_m, *given, strict=True)
         )
-        self._refuse_twins(cells)
-        readings = (f"{role} from {c.title!r}{self._notes.get(role, '')}" for role, c in self._columns.items())
+        self._refuse_twins()
+        readings = [f"read from {self._table.origin}"] * bool(self._table.origin)
+        readings += (f"{role} from {c.title!r}{self._notes.get(role, '')}" for role, c in self._columns.items())
+        readings += [f"{self._merged:,} rows merged into cells of the same position and azimuth"] * bool(self._merged)
         used = {column.index for column in self._columns.values()}
         unread = (title for index, title in enumerate(self._header.cells) if title and index not in used)
         comments = (row.line for row in self._table.rows() if row.is_comment and row.line > self._header.line)
@@ -204,27 +214,28 @@ class _Reader:
         self._require(plain, "name", "has a control character; delete it")
         if not self._table.unicode:
             fix = "may be in another code page than Windows-1252; save the table as UTF-8"
-            self._require([not _is_garbled(name) for name in names], "name", fix)
+            self._require([not is_garbled(name) for name in names], "name", fix)
         if stem(self._columns["name"]).startswith("site") and len(set(names)) < len(names):
             names = [f"{name}-{count}" for name, count in zip(names, _occurrences(names), strict=True)]
         fix = f"give each cell its own, or choose another column with {KEY}.columns.name"
         self._require([count == 1 for count in _occurrences(names)], "name", f"is there twice; {fix}")
         return names
 
-    def _refuse_twins(self, cells: tuple[ListedCell, ...]) -> None:
-        lines: dict[tuple[float, float, float | None, str], int] = {}
-        for row, cell in zip(self._rows, cells, strict=True):
-            if (first := lines.setdefault((cell.x_m, cell.y_m, cell.azimuth_deg, cell.kind), row.line)) != row.line:
+    def _first_twins(self) -> list[Row]:
+        """For each row, the first with its position, azimuth and kind."""
+        azimuths_deg = np.nan_to_num(self._azimuths_deg(), nan=-1.0).tolist()
+        antennas = zip(*self._positions_m().T.tolist(), azimuths_deg, self._kinds(), strict=True)
+        firsts: dict[object, Row] = {}
+        return [firsts.setdefault(antenna, row) for antenna, row in zip(antennas, self._rows, strict=True)]
+
+    def _refuse_twins(self) -> None:
+        for row, first in zip(self._rows, self._first_twins(), strict=True):
+            if first is not row:
                 raise self._table.error(
                     row.line,
-                    f"has the position and the azimuth of line {first}, so one of them would serve nobody; "
-                    "give sectors their azimuths, and keep the rows of one carrier",
+                    f"has the position and the azimuth of {self._table.place(first.line)}, so one of them would serve "
+                    f"nobody; give sectors their azimuths, or set {KEY}.merge_colocated",
                 )
-
-
-def _is_garbled(name: str) -> bool:
-    """Other scripts, read as Windows-1252, come out as runs of accents and signs."""
-    return any(len(run) > 2 or not run.isalpha() for run in re.findall(r"[^\x00-\x7f]{2,}", name))
 
 
 def _occurrences(names: list[str]) -> list[int]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ranloop.base.errors import InputError
+from ranloop.base.message_text import quoted, warn_once
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -15,8 +16,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet or a zip file; save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
+    b"PK\x03\x04": "a zip file, or a spreadsheet other than xlsx; save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted spreadsheet; save it as CSV or xlsx",
     b"\x1f\x8b": "compressed; unpack it with gunzip",
     b"\x93NUMPY": "a NumPy array; write it with numpy.savetxt",
     b"MATLAB 5": "a MATLAB file; write it with writematrix",
@@ -29,10 +30,28 @@ class Text(NamedTuple):
 
 
 def read_text(path: Path, limit_mb: int) -> str:
-    return decode_file(path, limit_mb).text
+    """For a config. A code page cannot be told from its bytes, so a value that depends on it is refused or named."""
+    text, unicode = decode(path, read_bytes(path, limit_mb))
+    for number, line in enumerate(() if unicode else text.split("\n"), 1):
+        for word in re.sub(r"(^|\s)#.*", "", line).split():
+            if is_garbled(word):
+                raise InputError(
+                    f"{path}:{number}: is not in UTF-8 or Windows-1252; save the file in the UTF-8 encoding"
+                )
+            if not word.isascii():
+                warn_once(f"{path}:{number}: {quoted(word)} was read as Windows-1252; if it is wrong, save as UTF-8")
+    return text
 
 
-def decode_file(path: Path, limit_mb: int) -> Text:
+def is_garbled(name: str) -> bool:
+    """Other scripts, read as Windows-1252, come out as runs of accents and signs, or as a sign within a word."""
+    runs = re.findall(r"[^\x00-\x7f]{2,}", name)
+    return any(len(run) > 2 or not run.isalpha() for run in runs) or bool(
+        re.search(r"[a-z][¡-¬¯±³¶¹¼-¿][a-z]|\ufffd", name)
+    )
+
+
+def read_bytes(path: Path, limit_mb: int) -> bytes:
     limit = limit_mb * 1_000_000
     try:
         with path.open("rb") as file:
@@ -42,6 +61,10 @@ def decode_file(path: Path, limit_mb: int) -> Text:
         raise InputError(f"{path}: cannot be read: {error.strerror}; check the path") from None
     if data is None or len(data) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit_mb} MB; keep only what the run needs")
+    return data
+
+
+def decode(path: Path, data: bytes) -> Text:
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"{path}: is {kind}")

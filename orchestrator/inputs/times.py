@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
@@ -19,8 +20,22 @@ _COUNTED = {"slot", "frame", "subframe", "tick", "step", "sample", "index"}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DATE = r"(?P<a>[0-9]{1,4}|[a-z]{3,9})(?P<mark>[-./ ])(?P<b>[0-9]{1,2}|[a-z]{3,9}),?[-./ ](?P<c>[0-9]{1,4})"
 _CLOCK = r"(?P<hour>[0-9]{1,2})(?P<s>[:.-])(?P<minute>[0-9]{2})(?:(?P=s)(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
-_ZONE = r"(?P<zone>z|utc|gmt|(?P<sign>[-+])(?P<zone_hours>[0-9]{2}):?(?P<zone_minutes>[0-9]{2})?)"
-_STAMP = re.compile(rf"(?:{_DATE}(?:[t_]|,?\s+))?{_CLOCK}\s*(?P<half>[ap]m)?\s*{_ZONE}?", re.IGNORECASE)
+_OFFSET = r"(?:utc|gmt)?(?P<sign>[-+])(?P<zone_hours>[0-9]{1,2}):?(?P<zone_minutes>[0-9]{2})?"
+_NAME = r"[a-z]+(?:/[\w+-]+)+|[a-z]{1,5}"
+# After an offset, a name adds nothing: +0100 CET, +01:00[Europe/Paris], GMT+0100 (Central European Standard Time).
+_ZONE = rf"(?P<zone>{_OFFSET}(?:\s*(?:[\[(].*[\])]|{_NAME}))?|(?P<name>{_NAME}))"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+_STAMP = re.compile(rf"{_WEEKDAY}(?:{_DATE}(?:[t_]|,?\s+))?{_CLOCK}\s*(?P<half>[ap]m)?\s*{_ZONE}?", re.IGNORECASE)
+# As `date` and C's ctime write it: Mon Mar  3 09:00:00 UTC 2025.
+_YEAR_LAST = re.compile(
+    rf"{_WEEKDAY}([a-z]{{3}} [0-9]{{1,2}}|[0-9]{{1,2}} [a-z]{{3}}) ([0-9]+:.*) ([0-9]{{4}})", re.IGNORECASE
+)
+# Hours east. They matter only where a log changes zone, so CST is the one that goes with CDT, and BST with GMT.
+_ZONE_HOURS = {
+    "Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3,
+    "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
+    "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
+}  # fmt: skip
 _COMPACT = re.compile(r"^(20[0-9]{2})([01][0-9])([0-3][0-9])[T_ -]?([0-2][0-9])([0-9]{2})([0-9]{2})(?![0-9])")
 
 
@@ -36,6 +51,11 @@ def read_times(table: Table, column: Column, cells: Sequence[Cell], unit_s: floa
     # A float holds an epoch time to a quarter of a microsecond; what is finer is noise.
     rounded: FloatArray = np.round(seconds - seconds.min(), 6)
     return rounded
+
+
+def is_by_clock(cell: Cell) -> bool:
+    """Whether it is a date or an epoch time, and not a time since some start."""
+    return not is_number(cell.text) or len(re.split("[.,]", cell.text)[0]) >= len("1000000000")
 
 
 def _evident_unit_s(table: Table, column: Column, first: Cell, values: FloatArray, key: str) -> float:
@@ -64,9 +84,11 @@ def _read_stamps(table: Table, cells: Sequence[Cell]) -> FloatArray:
     clock_s = np.empty(len(cells))
     date_of = np.empty(len(cells), dtype=np.int64)
     dates: dict[tuple[str, ...], tuple[int, Cell]] = {}
+    zone_of = np.empty(len(cells), dtype=np.int64)
+    zones: dict[str, tuple[int, Cell]] = {}  # by name; an offset has none
     form, has_seconds = None, False
     for index, cell in enumerate(cells):
-        match = _STAMP.fullmatch(_COMPACT.sub(r"\1-\2-\3 \4:\5:\6", cell.text))
+        match = _STAMP.fullmatch(_in_usual_order(cell.text))
         if match is None or int(match["hour"]) > 23 or int(match["minute"]) > 59:
             raise _not_a_time(table, cell)
         if not match["a"] and not match["second"]:
@@ -80,13 +102,45 @@ def _read_stamps(table: Table, cells: Sequence[Cell]) -> FloatArray:
         has_seconds |= bool(match["second"])
         clock_s[index] = _clock_s(match)
         date_of[index] = dates.setdefault(match.group("a", "mark", "b", "c"), (len(dates), cell))[0]
+        zone_of[index] = zones.setdefault(match["name"] or "", (len(zones), cell))[0]
     if form and form[0]:
-        return _across_midnights(table, cells, clock_s)
-    days_s = _days_s(table, dates)
-    seconds: FloatArray = days_s[date_of] + clock_s
+        return _across_midnights(table, cells, clock_s - _zones_s(table, zones)[zone_of])
+    seconds: FloatArray = _days_s(table, dates)[date_of] + clock_s
+    if len(zones) == 1 and "/" in (name := next(iter(zones))):
+        seconds = _from_local(table, cells, name, seconds)
+    seconds -= _zones_s(table, zones)[zone_of]
     if not has_seconds and len(np.unique(seconds)) < len(seconds):
         raise table.error(cells[0].line, "the times have lost their seconds; save them as YYYY-MM-DD hh:mm:ss")
     return seconds
+
+
+def _in_usual_order(text: str) -> str:
+    text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", " ".join(text.split()))
+    return f"{moved[1]} {moved[3]} {moved[2]}" if (moved := _YEAR_LAST.fullmatch(text)) else text
+
+
+def _zones_s(table: Table, zones: dict[str, tuple[int, Cell]]) -> FloatArray:
+    """How far east each is. A log that stays in one zone keeps its spacing, whichever that is."""
+    for name, (_, cell) in zones.items():
+        if len(zones) > 1 and name and name.upper() not in _ZONE_HOURS:
+            raise table.error(cell.line, f"the times change zone, and {quoted(name)} is not known; write it as +01:00")
+    return np.array([3600.0 * _ZONE_HOURS.get(name.upper(), 0) for name in zones])
+
+
+def _from_local(table: Table, cells: Sequence[Cell], name: str, local_s: FloatArray) -> FloatArray:
+    """For a zone such as Europe/Paris, whose offset changes with the date."""
+    try:
+        zone = ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise table.error(cells[0].line, f"the zone {quoted(name)} is not known here; write it as +01:00") from None
+    utc_s = np.empty(len(local_s))
+    for index, seconds in enumerate(local_s.tolist()):
+        time = datetime.fromtimestamp(seconds, UTC).replace(tzinfo=zone)
+        # The hour that comes twice in autumn is the second one once the clock has gone back.
+        utc_s[index] = time.timestamp()
+        if index and utc_s[index] < utc_s[index - 1] - 1800:
+            utc_s[index] = time.replace(fold=1).timestamp()
+    return utc_s
 
 
 def _across_midnights(table: Table, cells: Sequence[Cell], clock_s: FloatArray) -> FloatArray:
@@ -111,11 +165,11 @@ def _days_s(table: Table, dates: dict[tuple[str, ...], tuple[int, Cell]]) -> Flo
     """Each date's midnight. Whether 01/02/2024 puts the day first matters only if it changes the spacing."""
     readings = np.array([[_midnight_s(date, day_first) for date in dates] for day_first in (True, False)])
     cells = [cell for _, cell in dates.values()]
-    possible = [reading - reading[0] for reading in readings if not np.isnan(reading).any()]
+    possible = [reading for reading in readings if not np.isnan(reading).any()]
     if not possible:
         raise _not_a_time(table, cells[int(np.isnan(readings).argmax(axis=1).max())])
-    if not np.array_equal(possible[0], possible[-1]):
-        cell = cells[int(np.argmax(possible[0] != possible[-1]))]
+    if (differs := possible[0] - possible[0][0] != possible[-1] - possible[-1][0]).any():
+        cell = cells[int(np.argmax(differs))]
         raise table.error(cell.line, f"{quoted(cell.text)} may have the day or the month first; write YYYY-MM-DD")
     days_s: FloatArray = possible[0]
     return days_s

@@ -5,15 +5,19 @@ from collections.abc import Callable, Sequence
 from ranloop.base.errors import InputError
 from ranloop.base.message_text import listed, quoted
 from ranloop.base.units import mbps_in
+from ranloop.orchestrator.inputs.amounts import Counting, bits_in, is_amount
 from ranloop.orchestrator.inputs.columns import Column
+from ranloop.orchestrator.inputs.formats.logs import AnyLog, recognise
 from ranloop.orchestrator.inputs.logs import Quantity, Sheet, open_sheet
-from ranloop.orchestrator.inputs.series import MAX_VALUES, Reading, Scale, read_series, unit_conflict
-from ranloop.orchestrator.inputs.table import read_table
-from ranloop.orchestrator.inputs.trace_options import MAX_SERIES, CqiTrace, Log, Trace
+from ranloop.orchestrator.inputs.rows import MAX_VALUES
+from ranloop.orchestrator.inputs.series import Reading, Scale, amounts_as_rates, read_series, unit_conflict
+from ranloop.orchestrator.inputs.table import Table, read_table
+from ranloop.orchestrator.inputs.trace_options import MAX_SERIES, CqiTrace, Trace
 
 MAX_RATE_MBPS = 100_000
 
 _RATE_WORDS = {"rate", "bitrate", "brate", "datarate", "throughput", "tput", "thp", "goodput", "load", "traffic"}
+_AMOUNT_BITS = {"bits": 1.0, "bytes": 8.0, "total_bytes": 8.0}
 _DOWNLINK_WORDS = {"dl", "downlink", "down", "download"}
 _UPLINK_WORDS = {"ul", "uplink", "up", "upload"}
 # G-NetTrack Pro and srsRAN name no unit in their headers.
@@ -25,34 +29,30 @@ _KNOWN_UNITS: dict[tuple[str, ...], str] = {
 def read_load_trace(trace: Trace, cell_names: Sequence[str] = ()) -> list[Reading]:
     """In Mbit/s, already scaled."""
 
-    def scale(sheet: Sheet) -> Scale:
-        units = [_rate_unit(sheet, column, trace.rate_unit) for column in sheet.values]
-        return Scale(
-            "rate",
-            [(mbps_in(unit) or 0.0) * trace.scale for unit in units],
-            MAX_RATE_MBPS,
-            f"comes to more than {MAX_RATE_MBPS:,} Mbit/s; check its unit and the scale",
-            absent=0.0,
-            note=f" in {listed(list(dict.fromkeys(units)))}" + f", times {trace.scale:g}" * (trace.scale != 1),
-        )
+    def read(table: Table, log: Trace) -> tuple[Reading, Sheet]:
+        key, takes_bare = f"{log.key}.rate_column", bool(log.rate_unit)
+        rates = Quantity("rate", key, log.value_titles, _rate_columns, by_tti=False, takes_bare=takes_bare)
+        sheet = open_sheet(table, log, rates, cell_names)
+        return read_series(sheet, log, _rate_scale(sheet, log)), sheet
 
-    rates = Quantity("rate", f"{trace.key}.rate_column", _titles(trace.rate_column), _rate_columns, needs_header=True)
-    return _read(trace, rates, scale, cell_names)
+    return _read(trace, read)
 
 
 def read_cqi_trace(trace: CqiTrace, cell_names: Sequence[str] = ()) -> list[Reading]:
-    def scale(sheet: Sheet) -> Scale:
-        return Scale("CQI", [1.0] * len(sheet.values), 15, "is above 15; fix it, name the right column", absent=None)
+    def read(table: Table, log: CqiTrace) -> tuple[Reading, Sheet]:
+        cqis = Quantity("CQI", f"{log.key}.cqi_column", log.value_titles, _cqi_columns, by_tti=True, takes_bare=True)
+        sheet = open_sheet(table, log, cqis, cell_names)
+        scale = Scale("CQI", [1.0] * len(sheet.values), 15, "is above 15; fix it, name the right column", absent=None)
+        return read_series(sheet, log, scale), sheet
 
-    cqis = Quantity("CQI", f"{trace.key}.cqi_column", _titles(trace.cqi_column), _cqi_columns, needs_header=False)
-    return _read(trace, cqis, scale, cell_names)
+    return _read(trace, read)
 
 
-def _read(log: Log, quantity: Quantity, scale: Callable[[Sheet], Scale], cell_names: Sequence[str]) -> list[Reading]:
+def _read(log: AnyLog, read: Callable[[Table, AnyLog], tuple[Reading, Sheet]]) -> list[Reading]:
     readings, series, values = [], 0, 0
     for path in log.files:
-        sheet = open_sheet(read_table(path), log, quantity, cell_names)
-        readings.append(reading := read_series(sheet, log, scale(sheet)))
+        reading, sheet = read(*recognise(read_table(path, log.sheet, f"{log.key}.sheet"), log))
+        readings.append(reading)
         series, values = series + len(reading.series), values + reading.rows * len(sheet.values)
         if series > MAX_SERIES or values > MAX_VALUES:
             limit = f"{MAX_SERIES:,} series or {MAX_VALUES:,} values"
@@ -60,8 +60,40 @@ def _read(log: Log, quantity: Quantity, scale: Callable[[Sheet], Scale], cell_na
     return readings
 
 
-def _titles(columns: str | list[str] | None) -> list[str] | None:
-    return [columns] if isinstance(columns, str) else columns
+def _rate_scale(sheet: Sheet, trace: Trace) -> Scale:
+    counting: Counting = "rates"
+    amounts = [column for column in sheet.values if is_amount(column)]
+    if trace.rate_unit in _AMOUNT_BITS or (len(amounts) == len(sheet.values) and not trace.rate_unit):
+        counting = "totals" if trace.rate_unit == "total_bytes" else "amounts" if trace.rate_unit else "unsure"
+        factors = [_amount_bits(sheet, column, trace.rate_unit) / 1e6 for column in sheet.values]
+        units = [trace.rate_unit.replace("_", " ") if trace.rate_unit else "the unit of its title"]
+    else:
+        if amounts and trace.rate_unit:
+            # With a scale of their own, the user has turned the amounts into rates.
+            if trace.scale == 1 or sheet.table.origin:
+                raise sheet.table.error(sheet.header.line, amounts_as_rates(amounts[0], trace.key))
+            counting = "converted"
+        units = [_rate_unit(sheet, column, trace.rate_unit) for column in sheet.values]
+        factors = [mbps_in(unit) or 0.0 for unit in units]
+    return Scale(
+        "rate",
+        [factor * trace.scale for factor in factors],
+        MAX_RATE_MBPS,
+        f"comes to more than {MAX_RATE_MBPS:,} Mbit/s; check its unit and the scale",
+        absent=0.0,
+        note=f" in {listed(list(dict.fromkeys(units)))}" + f", times {trace.scale:g}" * (trace.scale != 1),
+        counting=counting,
+    )
+
+
+def _amount_bits(sheet: Sheet, column: Column, configured: str | None) -> float:
+    stated, bits = bits_in(column), _AMOUNT_BITS.get(configured or "")
+    if mbps_in(column.unit or "") or (stated and bits and (stated == 1) != (bits == 1)):
+        raise sheet.table.error(sheet.header.line, unit_conflict(column, f"{Trace.key}.rate_unit", configured))
+    if known := stated or bits:
+        return known
+    fix = f"set {Trace.key}.rate_unit to bytes or bits"
+    raise sheet.table.error(sheet.header.line, f"{quoted(column.title)} holds amounts, whose unit is not known; {fix}")
 
 
 def _downlink(columns: list[Column]) -> list[Column]:
@@ -73,7 +105,7 @@ def _rate_columns(columns: list[Column]) -> list[Column]:
     rates = _downlink([c for c in columns if _RATE_WORDS & set(c.words) or mbps_in(c.unit or "")])
     # Beside a rate with a unit, `DL error rate` is no candidate. A bare `DL rate` still is.
     plain = [c for c in rates if c.unit or set(c.words) <= _RATE_WORDS | _DOWNLINK_WORDS]
-    return plain or rates
+    return plain or rates or _downlink([c for c in columns if is_amount(c)])
 
 
 def _cqi_columns(columns: list[Column]) -> list[Column]:

@@ -9,6 +9,7 @@ from ranloop.base.section import Section
 from ranloop.base.units import Duration, FilePath
 
 MAX_SERIES = 5000
+NO_SERIES = "none"
 
 Columns = str | Annotated[list[str], Field(min_length=1)] | None
 
@@ -21,14 +22,18 @@ class Log(Section):
     """The log, a list of logs, or a pattern with * for their names."""
     per: Literal["cell", "ue"] = "cell"
     """Whether each series of the log goes to a cell or to a UE."""
+    sheet: str | None = None
+    """The sheet of a workbook; the only one with a table if absent."""
     time_column: str | None = None
     """The column of times; found by its name if absent."""
     time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
     """The unit of times that are plain numbers, where the header does not tell."""
     step: Duration | None = Field(None, ge=0.001, le=86_400)
-    """How long each row lasts, in a table without times."""
+    """How long each row lasts, in a table without times or of amounts."""
+    max_gap: Duration | None = Field(None, gt=0)
+    """A longer time without a row is a pause between recordings, and is left out. Found from the log if absent."""
     series_column: str | None = None
-    """The column that says whose row it is, such as IMSI, where one log holds several cells or UEs."""
+    """The column that says whose row it is, such as IMSI; found from the rows if absent. none reads one series."""
     stagger: Duration = Field(0.0, ge=0, le=86_400)
     """Where cells or UEs share a series, each starts this much further into it than the one before."""
     skip_invalid: bool = False
@@ -38,14 +43,20 @@ class Log(Section):
     def files(self) -> list[Path]:
         return self.file if isinstance(self.file, list) else [self.file]
 
+    @property
+    def value_titles(self) -> list[str] | None:
+        """The columns of values that the config names."""
+        columns = getattr(self, "rate_column", None) or getattr(self, "cqi_column", None)
+        return [columns] if isinstance(columns, str) else columns
+
 
 class Trace(Log):
     key = "emulated.trace"
 
     rate_column: Columns = None
     """The column of downlink rates, a list of them, or a pattern with *; found by its name if absent."""
-    rate_unit: Literal["bps", "kbps", "mbps", "gbps"] | None = None
-    """The unit of the rates, where the header does not tell."""
+    rate_unit: Literal["bps", "kbps", "mbps", "gbps", "bits", "bytes", "total_bytes"] | None = None
+    """The unit, where the header does not tell. bits and bytes are sent by each row; total_bytes counts up."""
     scale: float = Field(1.0, gt=0)
     """Multiplies every rate."""
 

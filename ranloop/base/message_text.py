@@ -1,8 +1,10 @@
 """The pieces that messages about a user's input share."""
 
 import difflib
+import logging
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 _SECRET = re.compile(
     r"token|passw|secret|credential|auth(?!or\b)|api_?key|^influx(\.url)?$|^influx.*=|://.*[@?]", re.IGNORECASE
@@ -12,6 +14,12 @@ _SECRET = re.compile(
 def may_be_secret(text: str) -> bool:
     """Whether a key or an argument is of the kind under which people put a token."""
     return _SECRET.search(text) is not None
+
+
+@cache
+def warn_once(message: str) -> None:
+    """A run reads its inputs more than once."""
+    logging.getLogger("ranloop").warning("warning: %s", message)
 
 
 def quoted(text: str) -> str:

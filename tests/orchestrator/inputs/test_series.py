@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.config.checks import overview
 from ranloop.orchestrator.config.loader import dump_config, load_config
-from ranloop.orchestrator.inputs import series
+from ranloop.orchestrator.inputs import rows as log_rows
 from ranloop.orchestrator.inputs.trace import read_cqi_trace
 from ranloop.orchestrator.inputs.trace_options import CqiTrace
 from ranloop.orchestrator.radios.emulated import replay
@@ -133,7 +133,7 @@ def test_a_log_finer_than_a_tti_keeps_its_bits(read):
         ("cqi_trace", "t,cqi\n0,9\n1,9\n", {"step": "1s"}, "remove emulated.cqi_trace.step"),
         ("cqi_trace", "t,ue1,ue2\n0,9,-\n1,9,-\n", {}, "'ue2' has no value"),
         ("cqi_trace", "t,cqi\n0,9\n1,9\n2,9\n4e7,9\n", {}, ":5: the time '4e7' makes the log longer than the limit"),
-        ("trace", SCOPE + scope_rows(1, 0, (1, 9), (1, 9)) + scope_rows(2, 0, (1, 9), (1, 9)), {}, "several 'IMSI'"),
+        ("trace", "t,IMSI,mbps\n0,1,1\n1,2,1\n2,1,1\n6,2,1\n7,1,1\n", {}, "several 'IMSI'"),
         ("trace", "t,cell-0 [Mbps],cell-1 [Mbps]\n0,1,1\n1,1,1\n", {}, "but none for 'cell-2'"),
         ("trace", "t,cell-0 [Mbps]\n0,1\n1,1\n", {}, "but none for 'cell-1'"),
         ("cqi_trace", "cell-0,cell-1,cell-2\n9,9,9\n", {}, "set emulated.cqi_trace.per to cell"),
@@ -147,7 +147,7 @@ def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(read, key, text, 
 
 
 def test_a_log_past_a_limit_is_refused(read, monkeypatch):
-    with pytest.raises(InputError, match=f"limit of {series.MAX_VALUES:,} values"):
+    with pytest.raises(InputError, match=f"limit of {log_rows.MAX_VALUES:,} values"):
         read("cqi_trace", "9," * 4000 + "\n9" * 6000)
     monkeypatch.setattr(replay, "MAX_PACKED_MB", 0)
     with pytest.raises(InputError, match="has 5 changes, which pack to more than the limit"):

@@ -95,9 +95,11 @@ def test_every_policy_takes_a_site_list(build, policy):
 
 def test_joint_transmission_takes_sites_of_three_sectors_and_no_others(build):
     rows = "".join(f"{x},0,{azimuth}\n" for x in (0, 700) for azimuth in (10, 100, 250))
-    assert [spec.cell_count for spec in build("x,y,bearing\n" + rows, "joint.enabled=true").specs] == [3, 3]
+    assert [
+        spec.cell_count for spec in build("x,y,bearing\n" + rows, "joint.enabled=true", "joint.triplets=site").specs
+    ] == [3, 3]
     with pytest.raises(InputError, match="the site of 'A' is not that"):
-        build(CLEAN, "joint.enabled=true")
+        build(CLEAN, "joint.enabled=true", "joint.triplets=site")
 
 
 @pytest.mark.parametrize(
@@ -107,7 +109,7 @@ def test_joint_transmission_takes_sites_of_three_sectors_and_no_others(build):
         ("x,y,power\n0,0,40\n", [], ":1: 'power' may be in dBm or in watts"),
         ("x,y,RS power [dBm]\n0,0,15\n", [], "'RS power [dBm]' may be the power"),
         ("x,y\n-8.39,51.88\n-8.40,51.89\n", [], "may be kilometres or degrees"),
-        ("x [ft],y [ft]\n0,0\n", [], "is in ft; convert it"),
+        ("x [mi],y [mi]\n0,0\n", [], "is in mi; convert it"),
         ("lat,lon\n51,-8\n0,0\n51.1,-8\n", [], ":3: the latitude '0' and its longitude are over the limit"),
         ("lat,lon\n151,-8\n", [], ":2: the latitude '151' is not an angle up to 90"),
         ("name,x\nA,0\n", [], "no column is clearly the y"),
