@@ -35,7 +35,7 @@ def run_testbed(
     keep_ledger_in(folder, config)
     assembly = Assembly(config, name, invite, classes=classes)
     with closing(Router(config.control.bind, assembly.inventory.admission)) as router:
-        create_run_folder(folder, name, assembly.testbed, assembly.loops)
+        create_run_folder(folder, name, assembly.testbed, assembly.loops, classes)
         return folder, _record(assembly, folder, router, time.time_ns() - time.monotonic_ns(), show_progress)
 
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ranloop.base.errors import InputError, RunError
     from ranloop.orchestrator.controllers.interface import Controller, Decision, Network, Observation
     from ranloop.orchestrator.radios.external import RadioKind
-    from ranloop.results import Run, load
+    from ranloop.results import Comparison, Run, compare, load
     from ranloop.solvers import (
         JointResult,
         MaskPlan,
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Capabilities",
     "CellSetup",
+    "Comparison",
     "Controller",
     "Decision",
     "InputError",
@@ -49,6 +50,7 @@ __all__ = [
     "UavResult",
     "UplinkResult",
     "check_radio",
+    "compare",
     "load",
     "run",
     "solve_joint",
@@ -67,7 +69,7 @@ _HOMES = {
     "ranloop.orchestrator.radios.external": ("RadioKind",),
     "ranloop.base.errors": ("InputError", "RunError"),
     "ranloop.orchestrator.controllers.interface": ("Controller", "Decision", "Network", "Observation"),
-    "ranloop.results": ("Run", "load"),
+    "ranloop.results": ("Comparison", "Run", "compare", "load"),
     "ranloop.testbeds": ("RunningTestbed", "run", "start"),
 }
 

@@ -1,22 +1,33 @@
-"""Reading a run folder from a program."""
+"""Reading and comparing run folders from a program."""
 
 import json
 import os
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ranloop.base.errors import InputError
+from ranloop.orchestrator.telemetry.radio_figures import Ue, ue_table
 from ranloop.orchestrator.telemetry.saved import read_settings, read_summary
-from ranloop.orchestrator.telemetry.store import open_store, read_facts, reading
+from ranloop.orchestrator.telemetry.store import open_store, read_facts, reading, slot_s
+from ranloop.orchestrator.telemetry.tally import Tally
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ranloop.orchestrator.report.output import Contents
 
 _TABLES = (
     "cells",
+    "slices",
     "samples",
+    "ue_samples",
+    "packet_delays",
+    "delay_counts",
     "measures",
     "meters",
     "sinr",
@@ -29,7 +40,32 @@ _TABLES = (
 _JSON_COLUMNS = ("metrics", "figures")
 
 
-class Run:
+class _Printable:
+    """Figures and tables for a paper."""
+
+    def figures(self) -> list[str]:
+        """The names that `figure` and `save` take."""
+        return list(self._contents().figures)
+
+    def figure(self, *names: str, width: str = "column") -> "Figure":
+        """A matplotlib figure with a panel for each name, or with the main ones if none is given.
+
+        `width` is column (3.5 in), page (7.16 in), or a length such as "84mm".
+        """
+        return self._contents().draw(names, width)
+
+    def save(
+        self, out: str | os.PathLike[str], *figures: str, table: str | None = None, width: str | None = None
+    ) -> Path:
+        """Writes figures as .pdf, .svg or .png, a table as .csv or .tex, or the whole page as .html."""
+        self._contents().save(Path(out), figures, table, width)
+        return Path(out)
+
+    def _contents(self) -> "Contents":
+        raise NotImplementedError
+
+
+class Run(_Printable):
     """A run that has finished, is under way or was killed. Each look reads the folder as it is then."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -63,14 +99,22 @@ class Run:
                 raise InputError(f"{name} has no column {unknown[0]!r}; it has {', '.join(kinds)}")
             where = " AND ".join(["1", *(f"{column} = ?" for column in equal)])
             values = [value.item() if isinstance(value, np.generic) else value for value in equal.values()]
+            order = "id" if name == "samples" else "rowid"  # of format 1 that is a view, which has no rowid
             rows = store.execute(
-                f"SELECT {', '.join(kinds)} FROM {name} WHERE {where} ORDER BY rowid", values
+                f"SELECT {', '.join(kinds)} FROM {name} WHERE {where} ORDER BY {order}", values
             ).fetchall()
         columns: dict[str, NDArray[Any]] = {}
         for index, (column, kind) in enumerate(kinds.items()):
             cells = [row[index] for row in rows]
             columns |= _spread(column, cells) if column in _JSON_COLUMNS else {column: np.array(cells, kind)}
         return columns
+
+    def ues(self) -> dict[str, NDArray[Any]]:
+        """Columns with a row for each UE: its throughput, RBs and mean packet delay after the warm-up."""
+        with reading(self.folder) as store:
+            ues = ue_table(store, Tally.of(store, ["ue_samples"]), slot_s(read_facts(store)))
+        kinds = {"cell": np.int64, "rnti": np.int64, "packets": np.int64, "slice": object}
+        return {name: np.array([getattr(ue, name) for ue in ues], kinds.get(name, float)) for name in Ue._fields}
 
     def masks(self) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """The periods in which masks were sent, and the masks [period, cell, rb]. A fallback sends none."""
@@ -86,6 +130,49 @@ class Run:
         from ranloop.orchestrator.report.run.document import write_report
 
         return write_report(self.folder, None if out is None else Path(out))
+
+    def _contents(self) -> "Contents":
+        from ranloop.orchestrator.report.run.document import run_contents
+
+        return run_contents(self.folder)
+
+
+class Comparison(_Printable):
+    """Runs side by side, as `ranloop compare` has them. Printing it gives the table."""
+
+    def __init__(self, runs: Iterable[Run | str | os.PathLike[str]]) -> None:
+        from ranloop.orchestrator.report import comparison
+        from ranloop.orchestrator.sweep.folder import stored_results
+
+        results = []
+        for folder in (run.folder if isinstance(run, Run) else Path(run) for run in runs):
+            is_sweep = os.path.isdir(folder / "points")  # noqa: PTH112
+            results += stored_results(folder) if is_sweep else [comparison.stored_result(folder)]
+        if not results:
+            raise InputError("there is nothing to compare; give at least one run")
+        self._groups = comparison.compare(results)
+
+    def __str__(self) -> str:
+        from ranloop.orchestrator.report.comparison_page import describe_comparison
+
+        return describe_comparison(self._groups)
+
+    def table(self) -> list[dict[str, Any]]:
+        """A row for each group of repeats, with the columns of the CSV file. `pandas.DataFrame` takes it as it is."""
+        from ranloop.orchestrator.report.comparison_page import exact_rows
+
+        head, *rows = exact_rows(self._groups)
+        return [dict(zip(head, row, strict=True)) for row in rows]
+
+    def _contents(self) -> "Contents":
+        from ranloop.orchestrator.report.comparison_page import comparison_contents
+
+        return comparison_contents(self._groups)
+
+
+def compare(*runs: Run | str | os.PathLike[str] | Iterable[Run | str | os.PathLike[str]]) -> Comparison:
+    """Takes runs, the folders of runs or of sweeps, or lists of those."""
+    return Comparison(each for run in runs for each in ([run] if isinstance(run, Run | str | os.PathLike) else run))
 
 
 def load(folder: str | os.PathLike[str]) -> Run:

@@ -1,4 +1,4 @@
-"""Real InfluxDB 1.x and VictoriaMetrics servers on loopback, and reading points back from them.
+"""Real InfluxDB 1.x and VictoriaMetrics servers on loopback, reading points back from them, and a mock of InfluxDB 3.
 
 with influxd(tmp_path) as server:
     ranloop("run", "--set", f"influx.url={server.url}")
@@ -8,12 +8,15 @@ with influxd(tmp_path) as server:
 import base64
 import json
 import socket
+import ssl
 import subprocess
+import threading
 import time
 from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.error import HTTPError
-from urllib.parse import urlencode
-from urllib.request import ProxyHandler, Request, build_opener
+from urllib.parse import parse_qs, urlencode, urlsplit
+from urllib.request import HTTPSHandler, ProxyHandler, Request, build_opener
 
 from tests.needs import program
 
@@ -35,6 +38,7 @@ bind-address = "127.0.0.1:{port}"
 log-enabled = false
 auth-enabled = {auth}
 max-body-size = {max_body_bytes}
+{tls}
 """
 
 
@@ -55,6 +59,7 @@ class Server:
         self.command = []
         self.headers = {}
         self.process = None
+        self.tls = None
 
     def start(self):
         log = self.folder / "log"
@@ -77,7 +82,7 @@ class Server:
     def request(self, path, body=None, **parameters):
         request = Request(f"{self.url}{path}?{urlencode(parameters)}", body, self.headers)
         try:
-            with build_opener(ProxyHandler({})).open(request, timeout=30) as response:
+            with build_opener(ProxyHandler({}), HTTPSHandler(context=self.tls)).open(request, timeout=30) as response:
                 return response.read().decode()
         except HTTPError as error:
             raise OSError(f"{error.code}: {error.read().decode()}") from None
@@ -139,9 +144,20 @@ class VictoriaMetrics(Server):
 
 
 @contextmanager
-def influxd(folder, admin=None, max_body_bytes=25_000_000):
-    """InfluxDB 1.6. With `admin`, a (user, password) pair, it demands authentication."""
-    server = Influxd(folder / "influxd")
+def influxd(folder, admin=None, max_body_bytes=25_000_000, https=False):
+    """InfluxDB 1.6. With `admin`, a (user, password) pair, it demands authentication.
+
+    With `https` it has a certificate for 127.0.0.1 that it signed itself, in `server.certificate`.
+    """
+    server, tls = Influxd(folder / "influxd"), ""
+    if https:
+        server.url, server.certificate = server.url.replace("http", "https"), server.folder / "certificate.pem"
+        key = server.folder / "key.pem"
+        request = ["req", "-x509", "-nodes", "-subj", "/CN=lab", "-addext", "subjectAltName=IP:127.0.0.1"]
+        command = [program("openssl", "openssl"), *request, "-keyout", key, "-out", server.certificate]
+        subprocess.run(command, check=True, capture_output=True)
+        server.tls = ssl.create_default_context(cafile=server.certificate)
+        tls = f'https-enabled = true\nhttps-certificate = "{server.certificate}"\nhttps-private-key = "{key}"'
     config = server.folder / "influxdb.conf"
     config.write_text(
         INFLUXD_CONFIG.format(
@@ -150,6 +166,7 @@ def influxd(folder, admin=None, max_body_bytes=25_000_000):
             rpc_port=free_port(),
             auth="true" if admin else "false",
             max_body_bytes=max_body_bytes,
+            tls=tls,
         )
     )
     server.command = [program("influxd", "influxdb"), "run", "-config", config]
@@ -175,3 +192,60 @@ def victoria_metrics(folder, *flags):
     ]
     with server.running():
         yield server
+
+
+class MockInflux3(ThreadingHTTPServer):
+    """A stand-in for InfluxDB 3. It takes or refuses a request whole, and answers at its next flush."""
+
+    def __init__(self, flush_s, refuses, max_body_bytes):
+        super().__init__(("127.0.0.1", 0), _Influx3Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.flush_s, self.refuses, self.max_body_bytes = flush_s, refuses, max_body_bytes
+        self.databases = {"_internal"}
+        self.requests = 0
+        self.flushed = []  # the Unix time and the body of each write that it took
+
+    def lines(self):
+        return [line for _, body in self.flushed for line in body.split(b"\n")]
+
+
+class _Influx3Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        if self.path == "/ping":
+            self.answer(200, {"version": "3.10.0"}, {"X-Influxdb-Version": "3.10.0"})
+        else:
+            self.answer(200, [{"iox::database": name} for name in self.server.databases])
+
+    def do_POST(self):
+        server, query = self.server, parse_qs(urlsplit(self.path).query)
+        body = self.rfile.read(int(self.headers["Content-Length"]))
+        server.requests += 1
+        server.databases.update(query.get("bucket") or query["db"])
+        if len(body) > server.max_body_bytes:
+            self.answer(413, {"code": "request too large", "message": "max request size exceeded"})
+        elif server.refuses and any(map(server.refuses, body.split(b"\n"))):
+            self.answer(400, {"code": "invalid", "message": "parsing failed: older than the retention period"})
+        else:
+            time.sleep(-time.time() % server.flush_s)
+            server.flushed.append((time.time(), body))
+            self.answer(204)
+
+    def answer(self, status, content=None, headers=None):
+        self.send_response(status)
+        for header in (headers or {}).items():
+            self.send_header(*header)
+        self.end_headers()
+        self.wfile.write(b"" if content is None else json.dumps(content).encode())
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def mock_influx_3(flush_s=0.001, refuses=None, max_body_bytes=10 * 2**20):
+    with MockInflux3(flush_s, refuses, max_body_bytes) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()

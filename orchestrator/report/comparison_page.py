@@ -1,108 +1,127 @@
-"""A comparison as a table for the terminal, as CSV and as a page."""
+"""A comparison as a table for the terminal, as a page, and as figures and tables for a paper."""
 
-import csv
-import io
-import json
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
-from ranloop.orchestrator.report.comparison import Group
+from ranloop.orchestrator.report.comparison import TITLES, Group
+from ranloop.orchestrator.report.comparison_figures import POWER_AGAINST_DELAY, Plots, setting_text
+from ranloop.orchestrator.report.output import Contents, Table, terminal_table
 from ranloop.orchestrator.report.page import (
-    PALETTE,
     Figure,
+    Html,
     chart,
-    colour,
     element,
-    escape,
     folded,
     page,
     paragraph,
+    section,
     table,
+    warning,
 )
-from ranloop.orchestrator.telemetry.export import inert
-from ranloop.orchestrator.telemetry.folder import write_file
+from ranloop.orchestrator.report.words import capitalised
 from ranloop.orchestrator.telemetry.summary_text import printable
 
 _INTERVALS = "Means over seeds, ± the half-width of Student's 95% interval where there are two or more."
+_CURVES = "Each point of a distribution is that percentile's mean over seeds, as in the table. Bars are 95% intervals."
 _MOST_COLUMNS = 5
-_LONGEST_LABEL = 30
-_TITLES = {
-    "offered_mbps": "Offered, Mbit/s",
-    "carried_mbps": "Carried, Mbit/s",
-    "carried_share": "Carried share",
-    "dropped_mbps": "Dropped, Mbit/s",
-    "queue_delay_ms": "Queue delay, ms",
-    "power_w.total": "Modelled power, W",
-    "power_w.rb_part": "Modelled RB power, W",
-    "rbs.used": "RBs used",
-    "sinr_db.p5": "SINR p5, dB",
-    "sinr_db.p50": "SINR median, dB",
-    "block_error_rate": "Block error rate",
-    "deadline_misses": "Deadlines missed",
-    "reports.lost": "Reports lost",
-    "mask_violations": "Mask violations",
-}
-# What a table with a row for each group has room for.
+_MOST_CURVES = 16
+_MOST_WARNINGS = 6
+# What a table with a row for each group has room for. Of each tuple, the first that is known.
 _MAIN = (
-    "carried_mbps",
-    "carried_share",
-    "queue_delay_ms",
-    "power_w.rb_part",
-    "sinr_db.p5",
-    "masks.loop_latency_us.p99",
+    ("carried_mbps",),
+    ("ue_throughput_mbps.p5", "carried_share"),
+    ("packet_delay_ms.p99", "queue_delay_ms"),
+    ("power_w.rb_part",),
+    ("sinr_db.p5",),
+    ("masks.loop_latency_us.p99",),
 )
-_SYMBOLS = ("circle", "square", "diamond", "triangle-up")
-_DASHES = ("solid", "dash", "dot", "dashdot")
+_SHOWN_ABOVE_ZERO = ("failed_fallbacks", "trimmed_masks", "rbs.overflow")
+
+
+def comparison_contents(groups: Sequence[Group], title: str = "Comparison of runs") -> Contents:
+    plots, titles = Plots(groups), _titles(groups)
+    lead = plots.lead()
+    single = {name: plots.of(name, text) for name, text in titles.items()}
+    tables = {
+        "all": Table(_turned(groups, _rows(groups, _shown(groups))), exact_rows(groups, list(titles))),
+        "main": Table(_rows(groups, _main(groups)), exact_rows(groups, _main(groups))),
+    }
+    # A sweep over a number is about how the figures change with it.
+    first = _main(groups) if plots.across or not lead else list(lead)
+    return Contents(
+        lambda: _page(title, groups, lead, single),
+        lead | single,
+        first,
+        tables,
+        "; ".join(f"Sampler: {name}" for name in dict.fromkeys(each for group in groups for each in group.samplers)),
+        [*_legend(groups), *_warnings(groups)],
+    )
 
 
 def write_comparison(path: Path, groups: Sequence[Group], title: str = "Comparison of runs") -> None:
-    """CSV if that is the file's ending, and otherwise a page."""
-    write_file(path, _csv(groups) if path.suffix.lower() == ".csv" else _page(title, groups))
+    comparison_contents(groups, title).save(path)
 
 
 def describe_comparison(groups: Sequence[Group]) -> str:
-    head, *rows = _overview(groups)
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for index, title in enumerate(head):
-        grid.add_column(Text(printable(title)), justify="right" if index else "left")
-    for row in rows:
-        grid.add_row(*(Text(printable(cell)) for cell in row))
-    text = io.StringIO()
-    Console(file=text, width=1000).print(grid)
-    lines = [*(line.rstrip() for line in text.getvalue().splitlines()), "", *map(printable, _legend(groups))]
-    return "\n".join(lines + ["The page and the CSV file have more figures."] * (len(groups) > _MOST_COLUMNS))
+    warnings = [f"Warning: {text}" for text in _warnings(groups)]
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [f"The page and the CSV file have {len(warnings) - _MOST_WARNINGS} more warnings."]
+    more = ["The page and the CSV file have more figures."] * (len(groups) > _MOST_COLUMNS)
+    return "\n".join([terminal_table(_overview(groups)), "", *map(printable, [*_legend(groups), *more, *warnings])])
 
 
-def _csv(groups: Sequence[Group]) -> str:
-    figures, text = _figures(groups), io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    titles = (f"{name}{part}" for name in figures for part in ("", "_ci95"))
-    writer.writerow(map(inert, [*groups[0].settings, "seeds", *titles, "notes"]))
+def exact_rows(groups: Sequence[Group], figures: Sequence[str] | None = None) -> list[list[Any]]:
+    """The head, and a row for each group."""
+    figures = list(_titles(groups)) if figures is None else figures
+    keys = (f"{name}{part}" for name in figures for part in ("", "_ci95"))
+    rows: list[list[Any]] = [[*groups[0].settings, "seeds", *keys, "notes", "warnings"]]
     for group in groups:
         values = (value for name in figures for value in group.estimates.get(name, (None, None)))
-        writer.writerow(map(inert, [*group.settings.values(), group.seeds, *values, "; ".join(group.notes)]))
-    return text.getvalue()
+        remarks = "; ".join(group.notes), ". ".join(group.warnings)
+        rows.append([*group.settings.values(), group.seeds, *values, *remarks])
+    return rows
 
 
-def _page(title: str, groups: Sequence[Group]) -> str:
+def _page(title: str, groups: Sequence[Group], lead: dict[str, Figure], single: dict[str, Figure]) -> str:
+    parts = [*map(paragraph, _legend(groups))]
+    if warnings := [element("span", f"{capitalised(text)}.") for text in _warnings(groups)]:
+        parts.append(warning(*warnings[:_MOST_WARNINGS]))
+        if rest := warnings[_MOST_WARNINGS:]:
+            parts.append(folded(f"{len(rest)} more warnings", warning(*rest)))
+    against = {name: figure for name, figure in single.items() if not _always_zero(name, groups)}
+    # With no number to plot them against, single figures say no more than the table.
+    against = against if Plots(groups).across else {}
+    if first := [against.pop(name) for name in _main(groups) if name in against]:
+        parts.append(_charts(first, 320))
+    if drawn := [each for name, each in lead.items() if len(groups) <= _MOST_CURVES or name == POWER_AGAINST_DELAY]:
+        parts += [_charts(drawn, 340 + 20 * min(len(groups), 8)), paragraph(_CURVES, class_="caption")]
     head, *rows = _overview(groups)
-    parts = [*map(paragraph, _legend(groups)), table(head, rows)]
+    parts.append(table(head, rows))
     if len(groups) > _MOST_COLUMNS:
-        head, *rows = _rows(groups, _figures(groups))
+        head, *rows = _rows(groups, _shown(groups))
         parts.append(folded("Every figure", table(head, rows)))
-    plots = (chart(_plot(name, groups), 320) for name in _figures(groups) if not _always_zero(name, groups))
-    return page(title, *parts, element("div", *plots, class_="columns small"))
+    if against:
+        parts.append(section("Further figures", _charts(list(against.values()), 320)))
+    return page(title, *parts)
 
 
-def _figures(groups: Sequence[Group]) -> list[str]:
-    return list(dict.fromkeys(name for group in groups for name in group.estimates))
+def _charts(figures: Sequence[Figure], height_px: int) -> Html:
+    return element("div", *(chart(figure, height_px) for figure in figures), class_="columns small")
+
+
+def _titles(groups: Sequence[Group]) -> dict[str, str]:
+    titles = {name: title for group in groups for name, title in group.titles.items()}
+    return {name: titles[name] for name in TITLES if name in titles} | titles
+
+
+def _shown(groups: Sequence[Group]) -> list[str]:
+    return [name for name in _titles(groups) if not (name.endswith(_SHOWN_ABOVE_ZERO) and _always_zero(name, groups))]
+
+
+def _main(groups: Sequence[Group]) -> list[str]:
+    titles = _titles(groups)
+    return [known[0] for names in _MAIN if (known := [name for name in names if name in titles])]
 
 
 def _always_zero(name: str, groups: Sequence[Group]) -> bool:
@@ -118,78 +137,27 @@ def _legend(groups: Sequence[Group]) -> list[str]:
     return [_INTERVALS, *[f"Throughout: {', '.join(shared)}."] * bool(shared)]
 
 
+def _warnings(groups: Sequence[Group]) -> list[str]:
+    plots = Plots(groups)
+    return [f"for {plots.label(group)}, " * (len(groups) > 1) + text for group in groups for text in group.warnings]
+
+
 def _overview(groups: Sequence[Group]) -> list[list[str]]:
     """A few groups are columns. Many are rows, with the main figures alone."""
-    figures = _figures(groups)
-    if len(groups) > _MOST_COLUMNS:
-        return _rows(groups, [name for name in figures if name in _MAIN])
-    return [list(row) for row in zip(*_rows(groups, figures), strict=True)]
+    return _turned(groups, _rows(groups, _main(groups) if len(groups) > _MOST_COLUMNS else _shown(groups)))
+
+
+def _turned(groups: Sequence[Group], rows: list[list[str]]) -> list[list[str]]:
+    return rows if len(groups) > _MOST_COLUMNS else [list(row) for row in zip(*rows, strict=True)]
 
 
 def _rows(groups: Sequence[Group], figures: list[str]) -> list[list[str]]:
-    shared = _shared_notes(groups)
-    rows = [[*groups[0].settings, "Seeds", *(_TITLES.get(name, name) for name in figures), "Notes"]]
+    shared, titles = _shared_notes(groups), _titles(groups)
+    rows = [[*groups[0].settings, "Seeds", *(titles[name] for name in figures), "Notes"]]
     for group in groups:
         found = (str(group.estimates.get(name, "")) for name in figures)
         notes = ", ".join(note for note in group.notes if note not in shared)
-        rows.append([*map(_setting, group.settings.values()), str(group.seeds), *found, notes])
-    if _numbered(groups):
+        rows.append([*map(setting_text, group.settings.values()), str(group.seeds), *found, notes])
+    if Plots(groups).label(groups[0]) == "#1":
         rows = [[f"#{number}" if number else "", *row] for number, row in enumerate(rows)]
     return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
-
-
-def _setting(value: Any) -> str:
-    """As a config has it."""
-    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
-
-
-def _across(groups: Sequence[Group]) -> str | None:
-    """The number among the settings that joins the groups into the fewest lines, if any joins them."""
-    numeric = [key for key in groups[0].settings if all(type(group.settings[key]) in (int, float) for group in groups)]
-    lines = {key: len({_label(group, but=key) for group in groups}) for key in reversed(numeric)}
-    return min((key for key in lines if lines[key] < len(groups)), key=lines.__getitem__, default=None)
-
-
-def _numbered(groups: Sequence[Group]) -> bool:
-    """Whether the groups go by numbers, since their settings would not fit under a plot."""
-    return not _across(groups) and any(len(_label(group)) > _LONGEST_LABEL for group in groups)
-
-
-def _plot(name: str, groups: Sequence[Group]) -> Figure:
-    """Against a number, with a line for each value of the other settings; or else as points."""
-    across, numbered = _across(groups), _numbered(groups)
-    series: dict[str, list[tuple[Any, float, float | None]]] = defaultdict(list)
-    for number, group in enumerate(groups, 1):
-        rest = f"#{number}" if numbered else escape(_label(group, but=across))
-        # Even a line without this figure takes its colour, so that each has the same in all plots.
-        points = series[rest]
-        if name in group.estimates:
-            points.append((group.settings[across] if across else rest or "all runs", *group.estimates[name]))
-    traces = [_trace(label, points, index) for index, (label, points) in enumerate(series.items()) if points]
-    layout = {
-        "title": {"text": escape(_TITLES.get(name, name))},
-        "xaxis": {"title": {"text": escape(across)}} if across else {"type": "category"},
-        # Without a zero, a difference in the fifth digit would fill the plot. Decibels have none.
-        "yaxis": {"rangemode": "normal" if "_db" in name else "tozero"},
-        "showlegend": bool(across) and len(series) > 1,
-    }
-    return {"data": traces, "layout": layout}
-
-
-def _label(group: Group, but: str | None = None) -> str:
-    shown = ((key, value) for key, value in group.settings.items() if key != but)
-    return ", ".join(value if isinstance(value, str) else f"{key}={_setting(value)}" for key, value in shown)
-
-
-def _trace(label: str, points: list[tuple[Any, float, float | None]], index: int) -> Figure:
-    across, means, widths = zip(*sorted(points, key=lambda point: point[0]), strict=True)
-    return {
-        "type": "scatter",
-        "mode": "lines+markers",
-        "name": label,
-        "x": across,
-        "y": means,
-        "error_y": {"type": "data", "array": widths, "thickness": 1, "width": 3, "color": colour(index)},
-        "line": {"color": colour(index), "width": 1.5, "dash": _DASHES[index // len(PALETTE) % len(_DASHES)]},
-        "marker": {"color": colour(index), "size": 7, "symbol": _SYMBOLS[index % len(_SYMBOLS)]},
-    }

@@ -35,6 +35,7 @@ _THEME = {
     "legend": {"orientation": "h", "x": 0, "y": 0, "yref": "container", "yanchor": "bottom"},
     "hoverlabel": {"namelength": -1},
 }
+_LOG_TICKS = [digit * 10.0**power for power in range(-3, 7) for digit in (1, 2, 5)]
 
 Figure = dict[str, Any]  # or a trace, or any other part of one
 
@@ -90,6 +91,18 @@ def chart(figure: Any, height_px: int = 440) -> Html:
     data = Html(to_json_plotly({"data": plain["data"], "layout": layout}).replace("<", "\\u003c"))
     script = element("script", data, type="application/json")
     return element("div", script, class_="chart", style=f"height: {height_px}px")
+
+
+def charts(figures: Iterable[Figure], height_px: int) -> Html:
+    return columns(*(chart(figure, height_px) for figure in figures))
+
+
+def log_ticks(values: Sequence[float]) -> Figure:
+    """A log axis with plain numbers for ticks, as many as suit the span of these positive values."""
+    span = max(values) / min(values) if values else 1
+    ticks = _LOG_TICKS if span < 2000 else _LOG_TICKS[::3]
+    marked = {"tickvals": ticks, "ticktext": [f"{tick:,g}" for tick in ticks]} if span > 8 else {}
+    return {"type": "log", "minorloglabels": "complete", **marked}
 
 
 def colour(index: int) -> str:

@@ -1,1 +1,1 @@
-"""Sweeps: a grid of settings and seeds, run on dask.distributed."""
+"""Sweeps: a grid of settings and seeds, run on this host or on a dask cluster."""

@@ -1,7 +1,7 @@
 """A sweep's folder: one file for each finished point, which is all that resuming needs."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,23 +39,47 @@ class SweepFolder:
         saved = {"format": FORMAT, "label": point.label, "versions": versions(), "config": config, "result": result}
         write_file(self._file(point), json.dumps(saved, indent=2) + "\n")
 
-    def result(self, point: Point) -> dict[str, Any] | None:
-        try:
-            result: dict[str, Any] = json.loads(self._file(point).read_bytes())["result"]
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
-        return result
+    def has(self, point: Point) -> bool:
+        """A result does not count if a file changed between the making of the grid and the point's run."""
+        saved = _read(self._file(point))
+        return saved is not None and (point.is_study or saved["result"].get("hashes") == point.hashes)
+
+    def note_grid(self, points: Sequence[Point]) -> None:
+        """The folder also keeps the points of earlier grids, and of code that has changed since."""
+        write_file(self.path / "grid.json", json.dumps([point.name for point in points]) + "\n")
 
     def results(self, points: Sequence[Point]) -> Iterator[Result]:
-        for point in points:
-            result, settings = self.result(point), point.config.model_dump(mode="json")
-            if result and point.is_study:
-                yield from (_study_result(settings, row) for row in result["points"])
-            elif result:
-                yield run_result(settings, result)
+        return _results(map(self._file, points))
 
     def _file(self, point: Point) -> Path:
         return self.path / "points" / f"{point.name}.json"
+
+
+def stored_results(folder: Path) -> list[Result]:
+    """Those of the grid that was last run there."""
+    try:
+        files = [folder / "points" / f"{name}.json" for name in json.loads((folder / "grid.json").read_bytes())]
+    except (OSError, ValueError, TypeError):
+        files = sorted(folder.glob("points/*.json"))
+    if not (results := list(_results(files))):
+        raise InputError(f"{folder}: no point of this sweep has finished; run the sweep again")
+    return results
+
+
+def _read(file: Path) -> dict[str, Any] | None:
+    try:
+        saved = json.loads(file.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return saved if isinstance(saved, dict) and saved.keys() >= {"config", "result"} else None
+
+
+def _results(files: Iterable[Path]) -> Iterator[Result]:
+    for saved in filter(None, map(_read, files)):
+        if "points" in saved["result"]:
+            yield from (_study_result(saved["config"], row) for row in saved["result"]["points"])
+        else:
+            yield run_result(saved["config"], saved["result"])
 
 
 def _study_result(settings: dict[str, Any], row: Row) -> Result:

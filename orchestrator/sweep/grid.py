@@ -1,22 +1,25 @@
 """The points of a sweep, from its arguments."""
 
 import hashlib
+import json
+import logging
 import re
-import sys
 from collections.abc import Sequence
-from functools import cache
-from importlib.metadata import version
 from itertools import product
 from math import prod
 from pathlib import Path
 from typing import NamedTuple
 
-from ranloop.base.classes import find_class
 from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.checks import why_unused
 from ranloop.orchestrator.config.loader import dump_config, load_config, load_model
 from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.report.comparison import flatten
 from ranloop.orchestrator.study.config import StudyConfig
 from ranloop.orchestrator.study.rules import broken_rules
+from ranloop.orchestrator.telemetry.hashes import Hashes, hashes_of, ranloop_hash
+
+log = logging.getLogger(__name__)
 
 MOST_POINTS = 10_000
 
@@ -25,6 +28,7 @@ class Point(NamedTuple):
     name: str  # from all that decides its result, so that a sweep finds earlier ones whatever its grid is now
     label: str
     config: Config | StudyConfig
+    hashes: Hashes | None = None  # of its code and files, as they were when the grid was made
 
     @property
     def is_study(self) -> bool:
@@ -48,16 +52,26 @@ def grid(
         raise InputError(f"--vary {twice}: is varied twice; give all of its values in one place")
     if (count := prod(map(len, axes))) > MOST_POINTS:
         raise InputError(f"this grid has {count:,} points, and the limit is {MOST_POINTS:,}; vary less at a time")
-    points, fingerprint, release = {}, cache(_fingerprint), version("ranloop")
+    points = {}
     for changes in product(*axes):
         config = _config(path, overrides, changes, study)
-        for group in config.radio_groups if isinstance(config, Config) else ():
-            for key in group.unused_keys.keys() & keys:
-                raise InputError(f"--vary {key}: has no effect, since {group.unused_keys[key]}")
-        inputs = [release, dump_config(config), *map(fingerprint, _input_files(config))]
-        name = hashlib.sha256("\n".join(inputs).encode()).hexdigest()[:12]
-        points[name] = Point(name, " ".join(changes) or "the config", config)
+        hashes = hashes_of(config) if isinstance(config, Config) else {"ranloop": ranloop_hash()}
+        name = hashlib.sha256(f"{dump_config(config)}{json.dumps(hashes)}".encode()).hexdigest()[:12]
+        points[name] = Point(name, " ".join(changes) or "the config", config, hashes)
+    if configs := [point.config for point in points.values() if isinstance(point.config, Config)]:
+        _check_effects(configs, keys)
     return list(points.values())
+
+
+def _check_effects(configs: Sequence[Config], varied: Sequence[str]) -> None:
+    """One point at which a key has an effect is enough, as for joint.rbs beside joint.enabled=false,true."""
+    set_keys = flatten(configs[0].model_dump(mode="json", exclude_defaults=True))
+    for key in dict.fromkeys([*varied, *set_keys]):
+        if all(why_unused(config, key, "sweep") for config in configs):
+            reason = why_unused(configs[0], key, "sweep")
+            if key in varied:
+                raise InputError(f"--vary {key}: has no effect, since {reason}")
+            log.warning("warning: %s has no effect, since %s", key, reason)
 
 
 def _config(path: Path | None, overrides: Sequence[str], changes: Sequence[str], study: bool) -> Config | StudyConfig:
@@ -71,24 +85,6 @@ def _config(path: Path | None, overrides: Sequence[str], changes: Sequence[str],
         for change in changes:
             message = message.replace(f"--set {change}:", f"--vary {change}:")
         raise InputError(message) from None
-
-
-def _input_files(config: Config | StudyConfig) -> list[Path]:
-    """Its data, and the modules of the user's own controllers."""
-    if isinstance(config, StudyConfig):
-        return []
-    named = [(each.use, "controllers") for each in config.controllers]
-    named += [(config.scheduler.policy, "scheduler.policy")] * config.scheduler.own_policy
-    modules = [sys.modules.get(find_class(name, config.python_path, key).__module__) for name, key in named]
-    return config.input_files + [Path(file) for each in modules if (file := getattr(each, "__file__", None))]
-
-
-def _fingerprint(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}; check the path") from None
 
 
 def _axis(text: str) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ranloop.base.errors import InputError, RunError
 from ranloop.base.extras import require_extra
+from ranloop.orchestrator.telemetry.saved import place_for
 from ranloop.orchestrator.telemetry.store import reading
 
 _ROW_GROUP = 65_536
@@ -22,11 +23,12 @@ def export_tables(
     """Writes TABLE.csv or TABLE.parquet into `out`, or else `folder/FORMAT`. Returns each file's number of rows."""
     if f".{file_format}" not in _WRITERS:
         raise InputError(f"{file_format}: is not a format for tables; choose csv or parquet")
-    out = out or folder / file_format
+    out = out or place_for(folder, file_format)
     if file_format == "parquet":
         require_extra("parquet", "pyarrow", "Writing Parquet")
     with reading(folder) as store:
         tables = [name for (name,) in store.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+        tables = [name for name in tables if name != "checkpoint"]
         paths = {table: out / f"{table}.{file_format}" for table in tables}
         try:
             for path in paths.values():
@@ -39,11 +41,11 @@ def export_tables(
 
 
 def _export_table(store: sqlite3.Connection, table: str, path: Path) -> int:
-    columns = dict(store.execute("SELECT name, type FROM pragma_table_info(?)", (table,)))
+    columns = dict(store.execute("SELECT name, type FROM pragma_table_info(?, 'main')", (table,)))
     # An interrupted export must not leave a file that passes for the whole table.
     partial = path.with_name(f".{path.name}.partial")
     try:
-        _WRITERS[path.suffix](store.execute(f'SELECT * FROM "{table}"'), columns, partial)
+        _WRITERS[path.suffix](store.execute(f'SELECT * FROM main."{table}"'), columns, partial)
         partial.replace(path)
     except OSError as error:
         raise RunError(f"{path}: cannot be written: {error.strerror or error}") from None

@@ -3,8 +3,10 @@
 import json
 import os
 import platform
+import re
 import secrets
 import time
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -17,6 +19,7 @@ from ranloop.base.errors import InputError, RunError
 from ranloop.hw.host import boot_id
 from ranloop.orchestrator.config.loader import dump_config
 from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.hashes import hashes_of
 from ranloop.orchestrator.telemetry.store import create_store, open_store, write_facts
 from ranloop.orchestrator.telemetry.summary import Summary, summarise
 from ranloop.orchestrator.testbed import Testbed
@@ -46,9 +49,13 @@ def check_free(folder: Path) -> None:
             raise InputError(f"{folder}: is in use, and a run overwrites nothing; give --out a new or empty folder")
 
 
-def create_run_folder(folder: Path, run: str, testbed: Testbed, loops: tuple[Loop, ...]) -> None:
+def create_run_folder(
+    folder: Path, run: str, testbed: Testbed, loops: tuple[Loop, ...], classes: Mapping[str, object] | None = None
+) -> None:
+    """`classes` are the controllers that a program gave, by the names that stand for them in the config."""
     config = testbed.config
     provenance = {"run": run, "seed": config.seed, "versions": versions(), "host": host_facts()}
+    provenance["hashes"] = hashes_of(config, classes)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / "config.yaml").open("x", encoding="utf-8") as file:
@@ -66,6 +73,7 @@ def create_run_folder(folder: Path, run: str, testbed: Testbed, loops: tuple[Loo
         "clock": config.clock,
         "policy": config.scheduler.policy,
         "slot_ns": config.slot_ns,
+        "warmup_ttis": config.ttis_in(config.warmup),
         "rbs": config.radio.rbs,
         "period_ttis": {loop.name: loop.period_ttis for loop in loops},
         "deadline_us": {loop.name: loop.deadline_ns / 1000 for loop in loops},
@@ -73,6 +81,8 @@ def create_run_folder(folder: Path, run: str, testbed: Testbed, loops: tuple[Loo
     }
     with closing(create_store(folder)) as store, store:
         store.executemany("INSERT INTO cells VALUES (?, ?, ?, ?, ?, ?, ?)", cells)
+        slices = [(index, each.name, each.share) for index, each in enumerate(config.slices)]
+        store.executemany("INSERT INTO slices VALUES (?, ?, ?)", slices)
         write_facts(store, facts)
 
 
@@ -115,7 +125,9 @@ def _read(path: str) -> str:
 
 
 def _write_json(path: Path, content: dict[str, Any]) -> None:
-    write_file(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+    text = json.dumps(content, indent=2, allow_nan=False)
+    # A list of numbers stays on one line.
+    write_file(path, re.sub(r"\[\n[-+.,e\d\s]+\]", lambda found: json.dumps(json.loads(found[0])), text) + "\n")
 
 
 def check_out_file(path: Path) -> None:
@@ -126,11 +138,11 @@ def check_out_file(path: Path) -> None:
         raise InputError(f"{path}: there is no folder {path.parent}; make it, or give --out another")
 
 
-def write_file(path: Path, text: str) -> None:
+def write_file(path: Path, content: str | bytes) -> None:
     """Whole or not at all."""
     draft = path.with_name(f".{path.name}.draft")
     try:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
         draft.replace(path)
     except OSError as error:
         with suppress(OSError):

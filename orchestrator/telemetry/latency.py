@@ -1,58 +1,70 @@
-"""Latencies from the store, as HDR histograms."""
+"""Latencies as HDR histograms."""
 
-import sqlite3
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 from hdrh.histogram import HdrHistogram
+from numpy.typing import ArrayLike
 
-from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.orchestrator.telemetry.distributions import nearest_ranks
 
-# What the orchestrator cannot see of the loop: both ways over the link, and the sockets' queues.
-_TRANSPORT = "max(0, loop_us - wait_us - coalesce(solve_us, 0) - send_us)"
-SERIES = {
-    "loop": "loop_us",
-    "actuation": "actuation_us",
-    "wait": "wait_us",
-    "solve": "solve_us",
-    "send": "send_us",
-    "transport": _TRANSPORT,
-}
 _LONGEST_NS = 24 * 3600 * 10**9
-_PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "p999": 99.9}
+_BUCKET_BITS = 11  # the leading bits of a value that decide its bucket, in a histogram of three digits
+_PERCENTS = {"p50": 50, "p90": 90, "p99": 99, "p999": 99.9}
 
 
 class Latencies:
     """Exact to three digits at any size, in constant memory."""
 
-    def __init__(self, values_us: Iterable[float] = ()) -> None:
-        self.histogram = HdrHistogram(1, _LONGEST_NS, 3)
+    def __init__(self, values_us: ArrayLike = ()) -> None:
+        self._histogram = HdrHistogram(1, _LONGEST_NS, 3)
         self._max_us = 0.0
-        for value_us in values_us:
-            self.histogram.record_value(min(round(value_us * 1000), _LONGEST_NS))
-            self._max_us = max(self._max_us, value_us)
+        self.record(values_us)
+
+    @property
+    def count(self) -> int:
+        return int(self._histogram.get_total_count())
+
+    def record(self, values_us: ArrayLike) -> None:
+        """NaN is a latency that is not known."""
+        all_us = np.asarray(values_us, float)
+        known_us = all_us[all_us >= 0]
+        self._max_us = float(known_us.max(initial=self._max_us))
+        times_ns = np.minimum(np.rint(known_us * 1000), _LONGEST_NS)
+        # One call for each bucket, since one for each value would be most of a long run's summary.
+        shifts = np.maximum(0, np.frexp(times_ns)[1] - _BUCKET_BITS)
+        buckets_ns, counts = np.unique(times_ns.astype(np.int64) >> shifts << shifts, return_counts=True)
+        for time_ns, count in zip(buckets_ns.tolist(), counts.tolist(), strict=True):
+            self._histogram.record_value(time_ns, count)
 
     def add(self, other: "Latencies") -> None:
-        self.histogram.add(other.histogram)
+        self._histogram.add(other._histogram)
         self._max_us = max(self._max_us, other._max_us)
+
+    def percentiles_us(self, percents: Sequence[float]) -> list[float]:
+        """The top of each one's bucket, which is at most 0.1% too high. Empty if there are no samples."""
+        if not self.count:
+            return []
+        # The histogram would round a rank, and so leave out a sample that belongs in the tail.
+        whole = [100 * rank / self.count for rank in nearest_ranks(percents, self.count).tolist()]
+        found_ns = self._histogram.get_percentile_to_value_dict(whole)
+        return [min(found_ns[percent] / 1000, self._max_us) for percent in whole]
 
     def figures(self) -> dict[str, float | None]:
         """In microseconds. With no samples they are None, since 0 would be a result."""
-        count = self.histogram.get_total_count()
-        if not count:
-            return {"count": 0} | dict.fromkeys([*_PERCENTILES, "max"])
-        # The histogram would round a rank, and so leave out a sample that belongs in the tail.
-        whole = {name: 100 * int(nearest_ranks(percent, count)) / count for name, percent in _PERCENTILES.items()}
-        found = self.histogram.get_percentile_to_value_dict(list(whole.values()))
-        figures = {name: round(min(found[percent] / 1000, self._max_us), 1) for name, percent in whole.items()}
-        return {"count": count, **figures, "max": round(self._max_us, 1)}
+        if not self.count:
+            return {"count": 0} | dict.fromkeys([*_PERCENTS, "max"])
+        found_us = [*self.percentiles_us(list(_PERCENTS.values())), self._max_us]
+        return {"count": self.count} | {
+            key: round(us, 1) for key, us in zip([*_PERCENTS, "max"], found_us, strict=True)
+        }
 
+    def packed(self) -> tuple[bytes, float]:
+        return self._histogram.encode(), self._max_us
 
-def nearest_ranks(percents: float | FloatArray, count: int) -> IntArray:
-    """From 1: the least number of samples that make up each share. The margin is for a product's rounding."""
-    return np.asarray(np.maximum(1, np.ceil(percents * count / 100 * (1 - 1e-14))), np.int64)
-
-
-def read_latencies(store: sqlite3.Connection, series: str, controller: str) -> Latencies:
-    query = f"SELECT {SERIES[series]} AS us FROM latencies WHERE controller = ? AND us IS NOT NULL"
-    return Latencies(us for (us,) in store.execute(query, (controller,)))
+    @classmethod
+    def unpacked(cls, histogram: bytes, max_us: float) -> "Latencies":
+        latencies = cls()
+        latencies._histogram.decode_and_add(histogram)
+        latencies._max_us = max_us
+        return latencies

@@ -4,7 +4,7 @@ import os
 import sqlite3
 import sys
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import msgspec
 
@@ -16,10 +16,12 @@ from ranloop.orchestrator.telemetry.records import Event, Record, RecorderConfig
 from ranloop.orchestrator.telemetry.resources import family_usage
 from ranloop.orchestrator.telemetry.row_builder import RowBuilder
 from ranloop.orchestrator.telemetry.store import open_store, read_facts
+from ranloop.orchestrator.telemetry.tally import Tally
 
 _SAVE_EVERY_S = 0.25
 _SAVE_EVERY_ROWS = 1000  # or catching up after a slow disk would grow the heap for good
 _WEIGH_EVERY_S = 1.0
+_CHECKPOINT_EVERY_ROWS = 20_000
 _STEPS_PER_YIELD = 200  # of SQLite's
 _MOST_BACKLOG_BYTES = 512 * 2**20
 _decode = msgspec.msgpack.Decoder(list[Record]).decode
@@ -32,6 +34,7 @@ class Recorder:
         self._orchestrator_pid = os.getppid()
         self._saved_s = self._weighed_s = 0.0
         self._failing = False
+        self._rows_since_checkpoint = 0
 
     def enter(self, records: list[Record]) -> None:
         for record in records:
@@ -47,9 +50,14 @@ class Recorder:
             self._save()
             if self._row_builder.backlog.size_bytes > _MOST_BACKLOG_BYTES:
                 raise SystemExit("ranloop: too much is waiting for the store")
+            self._rows_since_checkpoint += unsaved_rows
+            if self._rows_since_checkpoint >= _CHECKPOINT_EVERY_ROWS and not self._failing:
+                self._rows_since_checkpoint = 0
+                with suppress(sqlite3.OperationalError):  # the next one reads these rows too
+                    Tally.of(self._store).save(self._store)
 
     def finish(self) -> bool:
-        self._row_builder.give_up_on_plans()
+        self._row_builder.finish()
         self._save()
         return not self._failing
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ranloop.base.errors import InputError, RunError
 from ranloop.hw.host import boot_id
 from ranloop.orchestrator.telemetry import locks
-from ranloop.orchestrator.telemetry.store import newest_periods, open_store, read_facts
+from ranloop.orchestrator.telemetry.store import may_write, newest_periods, open_store, read_facts, upgrade_store
 
 _DYING_S = 2.0  # a process that has just been killed may take a moment to end
 _RECORDER_TIMEOUT_S = 600.0
@@ -30,6 +30,7 @@ def read_resumption(folder: Path) -> Resumption:
         facts, periods = read_facts(store), newest_periods(store)
     obstacles = {
         f"it has ended ({facts.get('status')})": "status" in facts,
+        "you may not write there": not may_write(folder),
         "it never reached its first TTI": "epoch_ns" not in facts,
         "in lockstep no report may be lost": facts.get("clock") == "lockstep",
         "its clock was another host's, or this host has been restarted": facts.get("boot_id") != boot_id(),
@@ -37,6 +38,7 @@ def read_resumption(folder: Path) -> Resumption:
     for obstacle, present in obstacles.items():
         if present:
             raise InputError(f"{folder}: cannot be resumed, since {obstacle}; start a new run from its config.yaml")
+    upgrade_store(folder)
     unix_offset_ns = facts["started_ns"] - facts["epoch_ns"]
     return Resumption(
         facts["run"],

@@ -14,6 +14,7 @@ from ranloop.agents.protocol.arrays import unpack
 from ranloop.agents.protocol.codec import decode_from_agent
 from ranloop.agents.protocol.messages import Ack, Acks, Sample
 from ranloop.orchestrator.telemetry.backlog import Backlog, Rows
+from ranloop.orchestrator.telemetry.packet_delays import DELAY_COLUMNS, DelaySums, delays_of
 from ranloop.orchestrator.telemetry.records import (
     Counted,
     Decided,
@@ -28,11 +29,17 @@ from ranloop.orchestrator.telemetry.records import (
 from ranloop.orchestrator.telemetry.resources import Usage
 from ranloop.orchestrator.telemetry.samples import SAMPLE_COLUMNS, further_figures, sample_columns
 from ranloop.orchestrator.telemetry.store import newest_periods, write_facts
+from ranloop.orchestrator.telemetry.ue_samples import UE_COLUMNS, UeSums, ues_of
 
 _LOST_AFTER_BEATS = 300  # 30 s in which the orchestrator ran, and no acknowledgement came
+# Rows of UEs and of packet delays cover a second or more, so that they add little to the store.
+_LEAST_SAMPLES_PER_ROW = 10
+_MOST_UE_ROWS_PER_S = 1000
 
 _INSERTS = {
     "samples": ("time_ns", "cell", "tti", "ttis", *SAMPLE_COLUMNS),
+    "ue_samples": ("time_ns", "tti", *UE_COLUMNS),
+    "packet_delays": ("time_ns", "tti", *DELAY_COLUMNS),
     "measures": ("time_ns", "cell", "tti", "ttis", "source", "figures"),
     "meters": ("time_ns", "cell", "tti", "ttis", "source", "power_w"),
     "decisions": ("time_ns", "controller", "period", "fallback", "solve_us", "metrics", "masks"),
@@ -47,6 +54,29 @@ _INSERTS = {
 PlanKey = tuple[int, int, int]  # loop, period, agent
 
 
+class _Window:
+    """An agent's samples that go into the same rows of `table`. No window reaches over the end of the warm-up."""
+
+    def __init__(self, table: str, sums: UeSums | DelaySums, length_ttis: int) -> None:
+        self.table, self._sums = table, sums
+        self._length_ttis = length_ttis
+        self._samples = self._time_ns = self._tti = 0
+        self._measured = False
+
+    def continues_with(self, sample: Sample, measured: bool) -> bool:
+        return (self._tti, self._measured) == (sample.tti - sample.ttis, measured)
+
+    def extend(self, sample: Sample, measured: bool, time_ns: int) -> bool:
+        """Whether that has filled it."""
+        self._samples += 1
+        self._time_ns, self._tti, self._measured = time_ns, sample.tti, measured
+        return self._samples >= _LEAST_SAMPLES_PER_ROW and sample.tti % self._length_ttis < sample.ttis
+
+    def close(self) -> list[tuple[Any, ...]]:
+        self._samples = 0
+        return [(self._time_ns, self._tti, *row) for row in self._sums.take_rows()]
+
+
 class RowBuilder:
     """Rows wait here until `save` succeeds."""
 
@@ -57,7 +87,18 @@ class RowBuilder:
         self._config = config
         self._facts: dict[str, Any] = {}
         self._sinr: Counter[int] = Counter()
+        self._delay_counts: Counter[tuple[int, int]] = Counter()  # by slice and microseconds
         self._misshapen: Counter[str] = Counter()
+        (self._slices,) = store.execute("SELECT count(*) FROM slices").fetchone()
+        second_ttis = max(1, round(1e9 / config.slot_ns))
+        ues = sum(spec.capabilities.cells * spec.capabilities.ues for spec in config.specs)
+        ue_ttis = second_ttis * max(1, math.ceil(ues / _MOST_UE_ROWS_PER_S))
+        self._ues = [UeSums(spec.cells.start, config.slot_ns) for spec in config.specs]
+        self._delays = [DelaySums(spec.cells.start, self._delay_counts) for spec in config.specs]
+        self._windows = [
+            (_Window("ue_samples", ue_sums, ue_ttis), _Window("packet_delays", delay_sums, second_ttis))
+            for ue_sums, delay_sums in zip(self._ues, self._delays, strict=True)
+        ]
         self._epoch_ns = 0
         self._beats = 0
         self._masks: dict[int, bytes] = {}  # the newest of each loop, packed
@@ -96,6 +137,11 @@ class RowBuilder:
     def enter_usage(self, at_ns: int, usages: Iterable[Usage]) -> None:
         self.rows["resources"] += [(self._unix_ns(at_ns), *usage) for usage in usages]
 
+    def finish(self) -> None:
+        self.give_up_on_plans()
+        for window in chain.from_iterable(self._windows):
+            self.rows[window.table] += window.close()
+
     def give_up_on_plans(self, up_to_beat: float = math.inf) -> None:
         overdue = []
         for key, (beat, _) in self._awaited.items():
@@ -115,6 +161,7 @@ class RowBuilder:
             raise
         self.backlog.clear()
         self._sinr.clear()
+        self._delay_counts.clear()
         self._facts.clear()
 
     def _write(self, store: sqlite3.Connection, batches: Iterable[Rows]) -> None:
@@ -131,6 +178,11 @@ class RowBuilder:
             store.executemany(
                 "INSERT INTO sinr VALUES (?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count",
                 self._sinr.items(),
+            )
+            store.executemany(
+                """INSERT INTO delay_counts VALUES (?, ?, ?)
+                ON CONFLICT DO UPDATE SET packets = packets + excluded.packets""",
+                [(*key, packets) for key, packets in self._delay_counts.items()],
             )
             write_facts(store, self._facts)
 
@@ -188,11 +240,21 @@ class RowBuilder:
     def _enter_sample(self, relayed: Relayed, sample: Sample) -> None:
         spec = self._config.specs[relayed.agent]
         columns = sample_columns(sample, self._config.stations[spec.cells])
-        sinr_db = unpack(sample.ue_sinr_db).real.astype(float).ravel()
-        tenths, counts = np.unique(np.rint(10 * sinr_db[np.abs(sinr_db) < 200]).astype(int), return_counts=True)
-        self._sinr.update(dict(zip(tenths.tolist(), counts.tolist(), strict=True)))
         time_ns = self._unix_ns(self._epoch_ns + sample.tti * self._config.slot_ns if spec.paced else relayed.at_ns)
         cells = range(spec.cells.start, spec.cells.stop)
+        ues, delays = ues_of(sample, len(cells), self._slices), delays_of(sample, len(cells), self._slices)
+        # All of it has been checked by now, so a misshapen sample leaves nothing behind.
+        measured = not self._config.warmup_ttis or sample.tti - sample.ttis >= self._config.warmup_ttis
+        if measured:
+            self._count_sinr(sample)
+        for window in self._windows[relayed.agent]:
+            if not window.continues_with(sample, measured):
+                self.rows[window.table] += window.close()
+        self._ues[relayed.agent].add(ues)
+        self._delays[relayed.agent].add(delays, sample.ttis, measured)
+        for window in self._windows[relayed.agent]:
+            if window.extend(sample, measured, time_ns):
+                self.rows[window.table] += window.close()
         self.rows["samples"] += zip(
             repeat(time_ns), cells, repeat(sample.tti), repeat(sample.ttis), *columns, strict=False
         )
@@ -202,6 +264,11 @@ class RowBuilder:
                 self.rows["meters"] += [(*where, name.removesuffix("_w"), watts) for name, watts in figures.items()]
             else:
                 self.rows["measures"].append((*where, source, json.dumps(figures)))
+
+    def _count_sinr(self, sample: Sample) -> None:
+        sinr_db = unpack(sample.ue_sinr_db).real.astype(float).ravel()
+        tenths, counts = np.unique(np.rint(10 * sinr_db[np.abs(sinr_db) < 200]).astype(int), return_counts=True)
+        self._sinr.update(dict(zip(tenths.tolist(), counts.tolist(), strict=True)))
 
     def _period_time_ns(self, loop: int, period: int, at_ns: int) -> int:
         """Radio time where the run has one clock, so that rows keep their spacing through a stall or in lockstep."""

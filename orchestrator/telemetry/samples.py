@@ -12,7 +12,7 @@ from ranloop.hw.radio.layout import Station
 
 SAMPLE_COLUMNS = (
     "request_rbs", "mask_rbs", "used_rbs", "offered_mbps", "carried_mbps", "dropped_mbps", "backlog_kbit",
-    "queue_delay_ms", "sinr_db", "blocks", "failed_blocks", "power_w", "rb_power_w", "mask_violations",
+    "queue_delay_ms", "sinr_db", "blocks", "failed_blocks", "power_w", "rb_power_w", "mask_violations", "overflow_rbs",
 )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
--- The run store, format 1. Tables with an id only ever grow, so a cursor on the id misses nothing.
+-- The run store, format 2. Tables with an id only ever grow, so a cursor on the id misses nothing.
 -- time_ns is Unix time: the run's start plus the time since, so a step of the wall clock does not move it.
 
 CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL);  -- values are JSON; `run` is the run's name
@@ -10,6 +10,8 @@ CREATE TABLE cells (
     radio TEXT NOT NULL,  -- `emulated`, or the kind of real radio
     x_m REAL, y_m REAL, azimuth_deg REAL
 );
+
+CREATE TABLE slices (slice INTEGER PRIMARY KEY, name TEXT NOT NULL, share REAL NOT NULL);
 
 -- One cell over one interval. Rates, RBs and powers are means over its TTIs; NULL is "not known".
 CREATE TABLE samples (
@@ -25,7 +27,41 @@ CREATE TABLE samples (
     sinr_db REAL,
     blocks INTEGER, failed_blocks INTEGER,
     power_w REAL, rb_power_w REAL,  -- modelled: P_base + ρ·n, and ρ·n alone
-    mask_violations INTEGER NOT NULL
+    mask_violations INTEGER NOT NULL,
+    overflow_rbs REAL  -- the part of used_rbs that was outside the mask, as a plan allowed
+);
+
+-- One UE over a second or more. Rates and RBs are means over the TTIs for which it was there.
+CREATE TABLE ue_samples (
+    id INTEGER PRIMARY KEY,
+    time_ns INTEGER NOT NULL,
+    cell INTEGER NOT NULL,
+    rnti INTEGER NOT NULL,
+    slice INTEGER,  -- NULL for a UE that is in none
+    tti INTEGER NOT NULL,
+    ttis INTEGER NOT NULL,
+    offered_mbps REAL, carried_mbps REAL, used_rbs REAL,
+    packets INTEGER,  -- delivered
+    packet_delay_ms REAL  -- their mean
+);
+
+-- The packets that one cell delivered over a second or more, and their delays.
+CREATE TABLE packet_delays (
+    id INTEGER PRIMARY KEY,
+    time_ns INTEGER NOT NULL,
+    cell INTEGER NOT NULL,
+    tti INTEGER NOT NULL,
+    ttis INTEGER NOT NULL,
+    packets INTEGER NOT NULL,
+    mean_ms REAL NOT NULL, p50_ms REAL NOT NULL, p95_ms REAL NOT NULL, p99_ms REAL NOT NULL, max_ms REAL NOT NULL
+);
+
+-- How many packets had this delay, to four digits, after the warm-up. The slice is -1 for none.
+CREATE TABLE delay_counts (
+    slice INTEGER NOT NULL,
+    delay_us INTEGER NOT NULL,
+    packets INTEGER NOT NULL,
+    PRIMARY KEY (slice, delay_us)
 );
 
 -- Further figures of one cell over one interval, from a controller's part of the radio.
@@ -50,7 +86,7 @@ CREATE TABLE meters (
     power_w REAL NOT NULL
 );
 
--- How often a UE had this mean SINR over an interval in which it was served.
+-- How often a UE had this mean SINR over an interval in which it was served, after the warm-up.
 CREATE TABLE sinr (tenth_db INTEGER PRIMARY KEY, count INTEGER NOT NULL);
 
 -- One period of one controller, as the orchestrator saw it.
@@ -92,6 +128,9 @@ CREATE TABLE resources (
 );
 
 CREATE TABLE events (id INTEGER PRIMARY KEY, time_ns INTEGER NOT NULL, kind TEXT NOT NULL, subject TEXT NOT NULL, detail TEXT NOT NULL);
+
+-- Sums over the rows so far, so that a summary need only read the rest. Without it, a summary reads them all.
+CREATE TABLE checkpoint (id INTEGER PRIMARY KEY CHECK (id = 1), tally BLOB NOT NULL);
 
 -- How far each table has been sent to each InfluxDB target.
 CREATE TABLE cursors (

@@ -1,6 +1,7 @@
 """Opening a run's SQLite store. Its tables are described in schema.sql."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -10,35 +11,53 @@ from typing import Any
 
 from ranloop.base.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "store.sqlite"
 # As Python prints them, both are lists for SQL's IN too.
 IN_TIME = ("applied", "held", "superseded")  # the outcomes of a plan that met its deadline
 ROUTINE_EVENTS = ("agent_joined", "agent_ready", "solver_ready")
+_TABLES_SINCE_1 = ("slices", "ue_samples", "packet_delays", "delay_counts", "checkpoint")
 
 
 def create_store(folder: Path) -> sqlite3.Connection:
     store = _connect(folder / FILE_NAME)
     store.execute("PRAGMA journal_mode = WAL")
-    schema = files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
-    store.executescript(f"BEGIN; {schema} PRAGMA user_version = {FORMAT}; COMMIT;")
+    store.executescript(f"BEGIN; {_schema()} PRAGMA user_version = {FORMAT}; COMMIT;")
     return store
 
 
 def open_store(folder: Path) -> sqlite3.Connection:
-    """A connection for this thread. The run may be finished, under way or killed."""
+    """A connection for this thread. The run may be finished, under way or killed, and its folder read-only."""
     path = folder / FILE_NAME
-    if not path.is_file():
-        raise InputError(f"{folder}: not a run folder, since it has no {FILE_NAME}")
     try:
-        store = _connect(path)
+        path.stat()
+    except PermissionError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}; ask its owner for access") from None
+    except OSError:
+        raise InputError(f"{folder}: not a run folder, since it has no {FILE_NAME}") from None
+    try:
+        store = _connect(path) if may_write(folder) else _connect_read_only(path)
         (found,) = store.execute("PRAGMA user_version").fetchone()
+        if found == 1:
+            _show_as_format_2(store)
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path}: cannot be opened: {error}") from None
-    if found != FORMAT:
+    if not 1 <= found <= FORMAT:
         store.close()
-        raise InputError(f"{path}: has format {found}, and this ranloop reads format {FORMAT}; upgrade ranloop")
+        raise InputError(f"{path}: has format {found}, and this ranloop reads up to format {FORMAT}; upgrade ranloop")
     return store
+
+
+def may_write(folder: Path) -> bool:
+    return all(os.access(path, os.W_OK, effective_ids=True) for path in (folder, folder / FILE_NAME))
+
+
+def upgrade_store(folder: Path) -> None:
+    """For a run that is to go on. One that is only read stays as it is."""
+    with closing(_connect(folder / FILE_NAME)) as store:
+        if store.execute("PRAGMA user_version").fetchone() == (1,):
+            added = "; ".join([*_tables_since_1(), "ALTER TABLE samples ADD overflow_rbs REAL"])
+            store.executescript(f"BEGIN; {added}; PRAGMA user_version = 2; COMMIT;")
 
 
 @contextmanager
@@ -77,9 +96,44 @@ def newest_periods(store: sqlite3.Connection) -> dict[str, int]:
     return dict(store.execute("SELECT controller, max(period) FROM latencies GROUP BY controller"))
 
 
-def mean(column: str) -> str:
-    """SQL for the mean of a column whose rows cover `ttis` each."""
-    return f"sum({column} * ttis) / sum(ttis * ({column} NOT NULL))"
+def newest_id(store: sqlite3.Connection, table: str) -> int:
+    return int(store.execute(f"SELECT coalesce(max(id), 0) FROM {table}").fetchone()[0])
+
+
+def after_warmup(facts: dict[str, Any]) -> str:
+    """SQL for whether a row of `ttis` TTIs before `tti` belongs in the radio figures."""
+    warmup_ttis = int(facts.get("warmup_ttis", 0))
+    return f"tti - ttis >= {warmup_ttis}" if warmup_ttis else "1"
+
+
+def _schema() -> str:
+    return files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
+
+
+def _tables_since_1() -> list[str]:
+    with closing(sqlite3.connect(":memory:")) as empty:
+        empty.executescript(_schema())
+        return [sql for (sql,) in empty.execute(f"SELECT sql FROM sqlite_master WHERE name IN {_TABLES_SINCE_1}")]
+
+
+def _show_as_format_2(store: sqlite3.Connection) -> None:
+    """What is temporary hides what is stored under its name, and changes nothing in the file."""
+    for sql in _tables_since_1():
+        store.execute(sql.replace("CREATE", "CREATE TEMP", 1))
+    store.execute("CREATE TEMP VIEW samples AS SELECT *, NULL AS overflow_rbs FROM main.samples")
+
+
+def _connect_read_only(path: Path) -> sqlite3.Connection:
+    """SQLite's usual way to read makes two files beside the store."""
+    uri = f"{path.absolute().as_uri()}?mode=ro"
+    if not Path(f"{path}-wal").exists():  # it was closed, and all is in the one file
+        return sqlite3.connect(f"{uri}&immutable=1", uri=True)
+    if Path(f"{path}-shm").exists():
+        return sqlite3.connect(uri, uri=True, timeout=30)
+    # A copy of a killed run. With no locks and no sharing, the log's index is built in memory.
+    store = sqlite3.connect(f"{uri}&vfs=unix-none", uri=True)
+    store.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return store
 
 
 def _connect(path: Path) -> sqlite3.Connection:

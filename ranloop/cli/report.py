@@ -8,9 +8,28 @@ import typer
 
 def report(
     run_dir: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A run, finished or not.")],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the page here instead.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A page (.html), figures (.pdf, .svg, .png) or a table (.csv, .tex)."),
+    ] = None,
+    figure: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A figure to draw; repeat it for more panels.")
+    ] = None,
+    table: Annotated[str | None, typer.Option(metavar="NAME", help="The table to write.")] = None,
+    width: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Of a figure: column, page, or a length such as 84mm.")
+    ] = None,
+    names: Annotated[bool, typer.Option("--list", help="List the figures and tables that there are.")] = False,
 ) -> None:
-    """Write RUN_DIR/report.html: one page that needs no network."""
-    from ranloop.orchestrator.report.run.document import write_report
+    """Write RUN_DIR/report.html: one page that needs no network. With --out, also a figure or a table for a paper."""
+    from ranloop.orchestrator.report.output import check_out
+    from ranloop.orchestrator.report.run.document import run_contents
+    from ranloop.orchestrator.telemetry.saved import place_for
 
-    print(write_report(run_dir, out))
+    check_out(out, figure or (), table, width)
+    contents, out = run_contents(run_dir), out or place_for(run_dir, "report.html")
+    if names:
+        print(contents.index())
+    else:
+        contents.save(out, figure or (), table, width)
+        print(out)

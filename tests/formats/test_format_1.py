@@ -108,6 +108,7 @@ def test_a_config_means_what_it_meant(written, folder, load):
 
 def test_a_sweeps_points_are_read(stored):
     files = sorted((stored / "sweep/points").iterdir())
+    assert ranloop.compare(stored / "sweep").table()[0]["seeds"] == 2
     points = [Point(file.stem, "", load_config(None, [f"seed={seed}"])) for seed, file in enumerate(files)]
     carried = [result.figures["carried_mbps"] for result in SweepFolder(stored / "sweep").results(points)]
     assert carried == [json.loads(file.read_text())["result"]["carried_mbps"] for file in files]

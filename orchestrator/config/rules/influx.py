@@ -28,6 +28,8 @@ def conflicts(config: Config) -> Iterator[Conflict]:
             "influx.org influx.bucket",
             "influx.org goes with a bucket; add influx.bucket for InfluxDB 2.x, or remove org for 1.x",
         )
+    if influx.ca_file is not None and not influx.url.lower().startswith("https:"):
+        yield "influx.ca_file influx.url", "influx.ca_file is for TLS; write https:// in influx.url, or remove ca_file"
 
 
 def overview(config: Config) -> Iterator[Line]:

@@ -20,6 +20,8 @@ class Influx(Section):
     """The environment variable that holds the token, or user:password for 1.x."""
     token_file: FilePath | None = None
     """A file that holds the token instead."""
+    ca_file: FilePath | None = None
+    """For https: a PEM file with the certificate of your own authority, to trust instead of the system's."""
     drain_timeout: Duration = Field(10.0, ge=0)
     """How long a finished run keeps trying a server that takes nothing."""
 

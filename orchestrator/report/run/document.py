@@ -8,7 +8,11 @@ from typing import Any
 
 import yaml
 
+from ranloop.orchestrator.report.comparison import TITLES, flatten
+from ranloop.orchestrator.report.interval import Estimate
+from ranloop.orchestrator.report.output import Contents, Table
 from ranloop.orchestrator.report.page import (
+    Figure,
     Html,
     chart,
     columns,
@@ -20,38 +24,50 @@ from ranloop.orchestrator.report.page import (
     table,
     warning,
 )
+from ranloop.orchestrator.report.run.controllers import controller_figures, controllers_section
 from ranloop.orchestrator.report.run.digest import Digest
-from ranloop.orchestrator.report.run.interim import Interim
-from ranloop.orchestrator.report.run.latency import latency_section
-from ranloop.orchestrator.report.run.radio import masks_section, radio_section
+from ranloop.orchestrator.report.run.latency import latency_figures, latency_section, latency_table
+from ranloop.orchestrator.report.run.radio import mask_figures, masks_section, radio_figures, radio_section
+from ranloop.orchestrator.report.run.service import service_figures, service_section, service_tables
 from ranloop.orchestrator.report.run.timeline import Event, Timeline
-from ranloop.orchestrator.telemetry.folder import check_out_file, write_file
-from ranloop.orchestrator.telemetry.saved import read_settings, read_summary
+from ranloop.orchestrator.report.words import capitalised
+from ranloop.orchestrator.telemetry.folder import check_out_file
+from ranloop.orchestrator.telemetry.hashes import in_words
+from ranloop.orchestrator.telemetry.saved import place_for, read_influx, read_settings, read_summary, with_every_key
 from ranloop.orchestrator.telemetry.store import ROUTINE_EVENTS, reading, run_name
-from ranloop.orchestrator.telemetry.summary import RUNNING_TOTALS, Summary
-from ranloop.orchestrator.telemetry.summary_text import doubts, heading, totals
+from ranloop.orchestrator.telemetry.summary import Summary, summarise
+from ranloop.orchestrator.telemetry.summary_text import heading, notes, totals
+from ranloop.orchestrator.telemetry.tally import Tally
 
 _MOST_EVENTS = 1000
 _EVENTS = f"""SELECT (time_ns - coalesce(?, (SELECT min(time_ns) FROM events))) / 1e9, kind, subject, detail
-    FROM events WHERE kind NOT IN {ROUTINE_EVENTS} ORDER BY time_ns LIMIT ?"""
+    FROM events WHERE kind NOT IN {ROUTINE_EVENTS} ORDER BY kind != 'scenario', time_ns LIMIT ?"""
+_LEAD = ("packet-delay", "ue-throughput", "sinr", "latency-percentiles")
 
 
 def write_report(folder: Path, out: Path | None = None) -> Path:
     """Writes the page of a run that is finished, under way or killed, and returns its path."""
     if out:
         check_out_file(out)
-    document, out = RunDocument(folder), out or folder / "report.html"
-    document.refresh()
-    write_file(out, page(document.title, *document.parts))
+    contents, out = run_contents(folder), out or place_for(folder, "report.html")
+    contents.save(out)
     return out
+
+
+def run_contents(folder: Path) -> Contents:
+    document = RunDocument(folder)
+    document.refresh()
+    assert document.contents
+    return document.contents
 
 
 class RunDocument:
     def __init__(self, folder: Path) -> None:
         self.title = "ranloop"
         self.parts: list[Html] = []
+        self.contents: Contents | None = None
         self._folder = folder
-        self._read: tuple[Digest, Interim] | None = None
+        self._read: tuple[Digest, Tally] | None = None
         self._summarised = False
 
     def refresh(self) -> bool:
@@ -60,37 +76,65 @@ class RunDocument:
         read, self._read = self._read, None
         with reading(self._folder) as store:
             summarised = (self._folder / "summary.json").exists()
-            name = run_name(store, self._folder)
+            name, settings = run_name(store, self._folder), read_settings(self._folder)
             fresh = read is None or read[0].facts["run"] != name
-            digest, interim = read = (Digest(store), Interim()) if fresh or read is None else read
+            digest, tally = read = (Digest(store, settings), Tally.of(store, ())) if fresh or read is None else read
             changed = digest.catch_up(store) or fresh or summarised != self._summarised
-            if changed:
-                settings = read_settings(self._folder)
-                summary = read_summary(self._folder) if summarised else interim.summary(store, digest, settings)
-                self.title, self.parts = f"Run {summary['run']}", list(_parts(store, digest, summary, settings))
+            if changed and summarised:
+                tally.catch_up(store, ["ue_samples"])  # all else is in the summary
+                self._compose(store, digest, tally, with_every_key(read_summary(self._folder)), settings)
+            elif changed:
+                tally.catch_up(store)
+                self._compose(store, digest, tally, summarise(store, read_influx(self._folder), tally), settings)
         self._read, self._summarised = read, summarised
         return changed
 
-
-def _parts(store: sqlite3.Connection, digest: Digest, summary: Summary, settings: dict[str, Any]) -> Iterator[Html]:
-    events = store.execute(_EVENTS, (digest.facts.get("started_ns"), _MOST_EVENTS)).fetchall()
-    sinr_counts = store.execute("SELECT tenth_db / 10.0, count FROM sinr ORDER BY tenth_db").fetchall()
-    timeline = Timeline(digest, events)
-    yield paragraph(heading(summary), class_="lead")
-    yield table((), totals(summary), words=True)
-    if notes := [note[0].upper() + note[1:] + "." for note in _notes(summary)]:
-        yield warning(*(element("span", note) for note in notes))
-    if checks := digest.facts.get("verdict"):
-        rows = [
-            (each["name"], element("b", each["word"], class_=each["word"].lower()), each["detail"]) for each in checks
+    def _compose(
+        self, store: sqlite3.Connection, digest: Digest, tally: Tally, summary: Summary, settings: dict[str, Any]
+    ) -> None:
+        events = sorted(store.execute(_EVENTS, (digest.facts.get("started_ns"), _MOST_EVENTS)))
+        timeline = Timeline(digest, events)
+        service, latency = service_figures(store, tally, digest, timeline), latency_figures(digest, timeline)
+        radio, masks = radio_figures(store, digest, timeline), mask_figures(store, digest, timeline, summary["ttis"])
+        controllers, memory = controller_figures(digest, timeline), _memory(digest, timeline)
+        served, counts = service_tables(store, tally, digest, summary), latency_table(summary)
+        remarks = [f"{capitalised(note)}." for note in _notes(summary)]
+        title = f"Run {summary['run']}" + (f": {settings['label']}" if settings.get("label") else "")
+        parts = [
+            paragraph(heading(summary), class_="lead"),
+            table((), totals(summary), words=True),
+            *[warning(*(element("span", remark) for remark in remarks))] * bool(remarks),
+            _verdict(digest.facts),
+            service_section(service, served),
+            latency_section(latency, counts, timeline),
+            radio_section(radio, digest, timeline),
+            masks_section(masks),
+            controllers_section(digest, controllers, summary),
+            _processes(memory, events),
+            _origin(digest.facts, summary, settings),
         ]
-        yield section("Soak verdict", table(("Check", "Verdict", "Found"), rows, words=True))
-    yield latency_section(digest, timeline, summary)
-    yield radio_section(digest, timeline, sinr_counts)
-    yield masks_section(digest, timeline)
-    yield _solvers(digest, timeline, summary)
-    yield _processes(digest, timeline, events)
-    yield _origin(digest.facts, summary, settings)
+        figures = {**service, **latency, **radio, **masks, **controllers, "memory": memory}
+        self.title, self.parts = title, parts
+        self.contents = Contents(
+            lambda: page(title, *parts),
+            figures,
+            [name for name in _LEAD if name in figures],
+            {"summary": _summary_table(summary), "latency": counts, **served},
+            "; ".join(map(capitalised, _samplers(summary))),
+            [heading(summary), *remarks],
+        )
+
+
+def _summary_table(summary: Summary) -> Table:
+    known = {key: value for key, value in flatten(summary).items() if key in TITLES and value is not None}
+    shown = [(TITLES[key], str(Estimate(known[key], None))) for key in TITLES if key in known]
+    return Table([("Figure", "Value"), *shown], [("run", *known), (summary["run"], *known.values())])
+
+
+def _verdict(facts: dict[str, Any]) -> Html:
+    checks = facts.get("verdict", ())
+    rows = [(each["name"], element("b", each["word"], class_=each["word"].lower()), each["detail"]) for each in checks]
+    return section("Soak verdict", table(("Check", "Verdict", "Found"), rows, words=True)) if rows else Html()
 
 
 def _notes(summary: Summary) -> Iterator[str]:
@@ -98,55 +142,31 @@ def _notes(summary: Summary) -> Iterator[str]:
         yield f"the run failed: {summary['error']}"
     if summary["status"] == "unfinished":
         yield f"as of {time.strftime('%H:%M:%S')} the run has not ended, and what is on its way counts as lost"
-    if summary.get("estimated"):
-        yield "means in tables are estimated from rows drawn at random, and `ranloop compare` gives exact ones"
+    yield from _samplers(summary)
+    yield from notes(summary)
+
+
+def _samplers(summary: Summary) -> Iterator[str]:
     for name, controller in summary["controllers"].items():
         if sampler := controller["labels"].get("sampler"):
             yield f"the sampler behind {name} is {sampler}"
-    yield from doubts(summary)
 
 
-def _solvers(digest: Digest, timeline: Timeline, summary: Summary) -> Html:
-    parts = []
-    for tint, (name, controller) in enumerate(summary["controllers"].items()):
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in controller["fallback_reasons"].items())
-        rows = [
-            *controller["labels"].items(),
-            ("decisions", f"{controller['decisions']:,}"),
-            ("fallbacks", reasons or 0),
-            *(
-                (f"{figure}, {'in all' if figure in RUNNING_TOTALS else 'per plan'}", _shown(value))
-                for figure, value in controller["metrics"].items()
-            ),
-            *((f"{figure}, per cell", _shown(value)) for figure, value in controller["radio"].items()),
-        ]
-        steps = digest.controllers[name].decisions
-        lines = [
-            timeline.line("mean", steps, steps.means("solve_us") / 1000, tint),
-            timeline.line("worst", steps, steps.largest("solve_us") / 1000, tint, width=0.8, dash="dot"),
-        ]
-        parts += [
-            table((name, ""), rows),
-            chart(timeline.figure(f"Time to decide: {name}", "ms", lines, log=True), 300),
-        ]
-    return section("Solvers and annealers", element("div", *parts, class_="columns aside"))
-
-
-def _shown(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def _processes(digest: Digest, timeline: Timeline, events: list[Event]) -> Html:
+def _memory(digest: Digest, timeline: Timeline) -> Figure:
     lines = [
         timeline.line(name, steps, steps.means("memory_mb"), tint)
         for tint, (name, steps) in enumerate(digest.processes.items())
     ]
+    return timeline.figure("Memory, with all workers as one", "MB", lines, wall=True)
+
+
+def _processes(memory: Figure, events: list[Event]) -> Html:
     rows = [(f"{time_s:,.2f}", *rest) for time_s, *rest in events]
-    listed = table(("Wall time (s)", "Event", "Of", "Detail"), rows, words=True)
+    listed = table(("Time (s)", "Event", "Of", "Detail"), rows, words=True)
     count = f"The first {len(events):,} events" if len(events) == _MOST_EVENTS else f"Events ({len(events)})"
     return section(
         "Processes and events",
-        chart(timeline.figure("Memory, with all workers as one", "MB", lines, wall=True), 300),
+        chart(memory, 300),
         folded(count, listed) if events else paragraph("Nothing out of the ordinary happened."),
     )
 
@@ -157,6 +177,7 @@ def _origin(facts: dict[str, Any], summary: Summary, settings: dict[str, Any]) -
     began = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(facts.get("started_ns", 0) / 1e9))
     origin = {"began": began if "started_ns" in facts else None, "seed": facts["seed"]}
     origin |= {"host" if name == "name" else name: value for name, value in facts["host"].items()}
+    origin |= {f"hash of the {what}": found for what, found in in_words(summary["hashes"]).items()}
     return section(
         "Where it came from",
         columns(

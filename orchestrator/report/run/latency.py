@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ranloop.orchestrator.report.output import Table
 from ranloop.orchestrator.report.page import (
     Figure,
     Html,
@@ -16,17 +17,27 @@ from ranloop.orchestrator.report.page import (
     section,
     table,
 )
-from ranloop.orchestrator.report.run.digest import OUTCOMES, STAGES, Digest
-from ranloop.orchestrator.report.run.tail import Tail
+from ranloop.orchestrator.report.run.digest import STAGES, Digest
 from ranloop.orchestrator.report.run.timeline import Timeline, line, log_axis
+from ranloop.orchestrator.telemetry.latency import Latencies
+from ranloop.orchestrator.telemetry.store import IN_TIME
 from ranloop.orchestrator.telemetry.summary import Summary
-from ranloop.orchestrator.telemetry.summary_text import number
+from ranloop.orchestrator.telemetry.summary_text import describe_misses, number
 
+_OUTCOMES = (*IN_TIME, "late", "skipped", "refused", "lost")
 _TAIL_TICKS = {1: "0%", 2: "50%", 10: "90%", 100: "99%", 1e3: "99.9%", 1e4: "99.99%", 1e5: "99.999%", 1e6: "99.9999%"}
 _STAGE_COLOURS = ("#c6d4e1", "#26456e", "#5b8db8", "#e3b778", "#e4e4e4")  # apart from the controllers'
 
 
-def latency_section(digest: Digest, timeline: Timeline, summary: Summary) -> Html:
+def latency_figures(digest: Digest, timeline: Timeline) -> dict[str, Figure]:
+    return {
+        "latency-percentiles": _tails(digest),
+        "latency-stages": _stages(digest),
+        "latency-over-time": _over_time(digest, timeline),
+    }
+
+
+def latency_section(figures: dict[str, Figure], counts: Table, timeline: Timeline) -> Html:
     return section(
         "Latency",
         paragraph(
@@ -34,35 +45,39 @@ def latency_section(digest: Digest, timeline: Timeline, summary: Summary) -> Htm
             "and to the first TTI under it (actuation). "
             "Only an applied plan has an actuation, and a lost one has no latency at all, so read the counts too."
         ),
-        _table(summary),
-        columns(chart(_tails(digest), 400), chart(_stages(digest), 400)),
-        chart(_over_time(digest, timeline), 480 if timeline.has_faults else 400),
+        table(counts.shown[0], counts.shown[1:]),
+        columns(chart(figures["latency-percentiles"], 400), chart(figures["latency-stages"], 400)),
+        chart(figures["latency-over-time"], 480 if timeline.names() else 400),
         paragraph(
             "A solid line is the mean of each step, and a dotted one its worst. Crosses mark plans that were late, "
-            "skipped, refused or lost." + " Grey marks a fault." * timeline.has_faults,
+            "skipped, refused or lost." + timeline.caption(),
             class_="caption",
         ),
     )
 
 
-def _table(summary: Summary) -> Html:
-    controllers = summary["controllers"]
-    shown = [
+def latency_table(summary: Summary) -> Table:
+    controllers, keys = summary["controllers"], ("p50", "p99", "p999", "max")
+    outcomes = [
         outcome
-        for outcome in OUTCOMES
+        for outcome in _OUTCOMES
         if outcome in ("applied", "late", "lost") or any(each["plans"].get(outcome) for each in controllers.values())
     ]
-    rows = [
-        [
-            name,
-            *(_milliseconds(each["loop_latency_us"][key]) for key in ("p50", "p99", "p999", "max")),
-            f"{each['deadline_misses']:,} of {each['periods']:,}",
-            *(f"{each['plans'].get(outcome, 0):,}" for outcome in shown),
-        ]
-        for name, each in controllers.items()
+    shown = [
+        ["Controller", "Loop, median (ms)", "p99", "p99.9", "Max", "Deadlines missed", "Plans applied", *outcomes[1:]]
     ]
-    head = ("Controller", "Loop, median (ms)", "p99", "p99.9", "Max", "Deadlines missed", "Plans applied", *shown[1:])
-    return table(head, rows)
+    exact = [["controller", *(f"loop_latency_us.{key}" for key in keys), "periods", "deadline_misses"]]
+    exact[0] += [f"plans.{outcome}" for outcome in outcomes]
+    for name, each in controllers.items():
+        times_us, plans = (
+            [each["loop_latency_us"][key] for key in keys],
+            [each["plans"].get(key, 0) for key in outcomes],
+        )
+        causes = describe_misses(each)
+        missed = f"{each['deadline_misses']:,} of {each['periods']:,}" + f" ({causes})" * bool(causes)
+        shown.append([name, *map(_milliseconds, times_us), missed, *(f"{count:,}" for count in plans)])
+        exact.append([name, *times_us, each["periods"], each["deadline_misses"], *plans])
+    return Table(shown, exact)
 
 
 def _milliseconds(time_us: float | None) -> str:
@@ -85,12 +100,12 @@ def _tails(digest: Digest) -> Figure:
     return {"data": lines, "layout": layout}
 
 
-def _tail(name: str, tail: Tail, tint: int, **style: str) -> Figure:
+def _tail(name: str, tail: Latencies, tint: int, **style: str) -> Figure:
     one_in = np.geomspace(1, tail.count, 150) if tail.count else np.empty(0)
     percents = 100 * (1 - 1 / one_in)
     percents[-1:] = 100  # so that the line ends at the worst
     hint = {"customdata": rounded(percents), "hovertemplate": "%{customdata:.6~g}% within %{y:.3~r} ms"}
-    return line(name, one_in, tail.percentiles_us(percents) / 1000, tint, **style) | hint
+    return line(name, one_in, np.array(tail.percentiles_us(percents.tolist())) / 1000, tint, **style) | hint
 
 
 def _beside(name: str) -> Figure:
@@ -126,7 +141,7 @@ def _stages(digest: Digest) -> Figure:
 
 def _over_time(digest: Digest, timeline: Timeline) -> Figure:
     figure = timeline.figure("Loop latency over time", "ms", list(_traces(digest, timeline)), log=True)
-    if names := timeline.fault_names():
+    if names := timeline.names():
         figure["layout"] |= {"annotations": names, "margin": {"t": 115}}
         figure["layout"]["title"] |= {"y": 0.97, "yanchor": "top"}
     return figure

@@ -1,22 +1,28 @@
-"""Plots over time, on one axis and with the run's faults marked."""
+"""Plots over time, on one axis and with the run's warm-up, faults and changes marked."""
 
 from collections.abc import Sequence
-from typing import Any
+from textwrap import shorten
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ranloop.base.arrays import FloatArray
-from ranloop.orchestrator.report.page import Figure, colour, escape, rounded
+from ranloop.orchestrator.report.page import Figure, colour, escape, log_ticks, rounded
 from ranloop.orchestrator.report.run.digest import Digest
 from ranloop.orchestrator.report.run.steps import Steps
 
-_TICKS = [digit * 10.0**power for power in range(-3, 7) for digit in (1, 2, 5)]
 _UNITS = ((3 * 3600, "h", 3600), (300, "min", 60), (0, "s", 1))  # from this length in seconds: name, seconds
-_MOST_NAMED_FAULTS = 40
+_MOST_NAMED_MARKS = 40
 _GAP_STEPS = 2.5
-_GREY = "#5f6368"
+_GREY, _BLUE, _ORANGE = "95, 99, 104", "86, 180, 233", "230, 159, 0"
 
 Event = tuple[float, str, str, str]  # seconds, kind, subject, detail
+
+
+class _Mark(NamedTuple):
+    at_s: float
+    for_s: float
+    name: str
 
 
 class Timeline:
@@ -25,14 +31,26 @@ class Timeline:
         series = [*digest.radios.values(), *(controller.plans for controller in digest.controllers.values())]
         self._end_s = max(steps.times_s().max(initial=0.001) for steps in series)
         self.unit, self.unit_s = next((name, unit_s) for least_s, name, unit_s in _UNITS if self._end_s >= least_s)
-        self._faults = [(each["at_s"], each["for_s"], _fault_name(each)) for each in digest.facts.get("faults", [])]
+        self._marks = [_Mark(each["at_s"], each["for_s"], _fault_name(each)) for each in digest.facts.get("faults", [])]
         # Without a soak's list, events stand in. They have wall time, which in lockstep is not the radio's.
         if "faults" not in digest.facts and not self._lockstep:
-            self._faults = [(at_s, 0, f"{kind} {subject}") for at_s, kind, subject, _ in events if at_s >= 0]
+            self._marks = [
+                _Mark(at_s, 0, f"{kind} {subject}")
+                for at_s, kind, subject, _ in events
+                if at_s >= 0 and kind != "scenario"
+            ]
+        # A scenario's changes have radio time on every clock.
+        self._changes = [_Mark(at_s, 0, detail) for at_s, kind, _, detail in events if kind == "scenario"]
+        self._warmup = [_Mark(0, digest.warmup_end_s, "warm-up")] * (digest.warmup_end_s > 0)
 
-    @property
-    def has_faults(self) -> bool:
-        return bool(self._faults)
+    def caption(self) -> str:
+        """What the marks mean."""
+        sentences = {
+            " Blue shade is the warm-up.": self._warmup,
+            " Grey marks a fault or an event.": self._marks,
+            " An orange line marks a change of the scenario.": self._changes,
+        }
+        return "".join(sentence for sentence, marks in sentences.items() if marks)
 
     def line(self, name: str, steps: Steps, values: FloatArray, tint: int, **style: Any) -> Figure:
         """Broken where rows are missing."""
@@ -54,39 +72,47 @@ class Timeline:
         }
         if wall and self._lockstep:
             return {"data": traces, "layout": layout | {"xaxis": {"title": {"text": f"Wall time ({self.unit})"}}}}
-        return {"data": traces + self._marks(), "layout": layout}
+        marks = [
+            *self._spans(self._warmup, _BLUE, 0.12),
+            *self._spans(self._marks, _GREY, 0.16),
+            *self._spans(self._changes, _ORANGE, 0.9),
+        ]
+        return {"data": traces + marks, "layout": layout}
 
-    def fault_names(self) -> list[Figure]:
+    def names(self) -> list[Figure]:
         """Annotations above a plot, while there is room for them."""
         place = {"y": 1, "yref": "paper", "yanchor": "bottom", "xanchor": "left", "xshift": -6, "textangle": -45}
-        look = {"showarrow": False, "font": {"size": 10, "color": _GREY}}
-        named = self._faults if len(self._faults) <= _MOST_NAMED_FAULTS else []
-        return [{"x": at_s / self.unit_s, "text": escape(name.split()[0]), **place, **look} for at_s, _, name in named]
+        look = {"showarrow": False, "font": {"size": 10, "color": f"rgba({_GREY}, 1)"}}
+        named = [(mark.at_s, mark.name.split()[0]) for mark in self._marks]
+        named += [
+            (mark.at_s, shorten(mark.name.removeprefix("emulated."), 24, placeholder="…")) for mark in self._changes
+        ]
+        few = named if len(named) <= _MOST_NAMED_MARKS else []
+        return [{"x": at_s / self.unit_s, "text": escape(name), **place, **look} for at_s, name in few]
 
-    def _marks(self) -> list[Figure]:
+    def _spans(self, marks: Sequence[_Mark], rgb: str, opacity: float) -> list[Figure]:
         """One trace for all spans, since hundreds of shapes draw slowly, and one whose points name them."""
-        if not self._faults:
+        if not marks:
             return []
-        starts, lengths = np.array([fault[:2] for fault in self._faults]).T / self.unit_s
+        few = len(marks) <= _MOST_NAMED_MARKS
+        starts, lengths = np.array([mark[:2] for mark in marks]).T / self.unit_s
         corners = np.column_stack([starts, starts, starts + lengths, starts + lengths, starts * np.nan])
-        shade = f"rgba(95, 99, 104, {0.16 if len(starts) <= _MOST_NAMED_FAULTS else 0.05})"
+        shade = f"rgba({rgb}, {opacity if few else opacity / 3:.2f})"
         both = {"type": "scatter", "yaxis": "y2", "showlegend": False}
         spans = {"x": rounded(corners.ravel()), "y": [0, 1, 1, 0, None] * len(starts), "hoverinfo": "skip"}
         spans |= {"mode": "lines", "fill": "toself", "fillcolor": shade, "line": {"color": shade, "width": 1}}
         hints = [
-            escape(f"{name} at {at_s:,.1f} s" + f" for {for_s:.1f} s" * (for_s > 0))
-            for at_s, for_s, name in self._faults
+            escape(f"{name} at {at_s:,.1f} s" + f" for {for_s:.1f} s" * (for_s > 0)) for at_s, for_s, name in marks
         ]
-        points = {"x": rounded(starts), "y": [0.99] * len(starts), "text": hints, "hoverinfo": "text"}
-        points |= {
+        points = {
+            "x": rounded(starts),
+            "y": [0.99] * len(starts),
+            "text": hints,
+            "hoverinfo": "text",
             "mode": "markers",
-            "marker": {
-                "symbol": "triangle-down",
-                "size": 6 if len(starts) <= _MOST_NAMED_FAULTS else 3,
-                "color": _GREY,
-            },
         }
-        return [both | spans, both | points]
+        points["marker"] = {"symbol": "triangle-down", "size": 6 if few else 3, "color": f"rgba({rgb}, 1)"}
+        return [both | spans] if marks is self._warmup else [both | spans, both | points]
 
 
 def line(name: str, across: FloatArray, up: FloatArray, tint: int, **style: Any) -> Figure:
@@ -98,10 +124,7 @@ def line(name: str, across: FloatArray, up: FloatArray, tint: int, **style: Any)
 def log_axis(unit: str, traces: Sequence[Figure]) -> Figure:
     """With plain numbers for ticks, as many as suit its span."""
     values = [value for trace in traces if "yaxis" not in trace for value in trace["y"] if value]
-    span = max(values) / min(values) if values else 1
-    ticks = _TICKS if span < 2000 else _TICKS[::3]
-    marked = {"tickvals": ticks, "ticktext": [f"{tick:,g}" for tick in ticks]} if span > 8 else {}
-    return {"type": "log", "title": {"text": unit}, "minorloglabels": "complete", **marked}
+    return {"title": {"text": unit}, **log_ticks(values)}
 
 
 def _fault_name(fault: dict[str, Any]) -> str:

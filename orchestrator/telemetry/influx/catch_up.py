@@ -10,7 +10,7 @@ from ranloop.orchestrator.config.loader import load_config
 from ranloop.orchestrator.config.sections.influx import Influx
 from ranloop.orchestrator.telemetry.influx.forwarder import Forwarder
 from ranloop.orchestrator.telemetry.influx.progress import export_counts, rewind
-from ranloop.orchestrator.telemetry.store import open_store
+from ranloop.orchestrator.telemetry.store import may_write, open_store
 
 
 def export_target(folder: Path, overrides: Sequence[str] = (), **flags: str) -> Influx:
@@ -35,9 +35,9 @@ def export_target(folder: Path, overrides: Sequence[str] = (), **flags: str) -> 
 def catch_up(folder: Path, settings: Influx, warn: Callable[[str], None], *, again: bool) -> dict[str, int]:
     """Sends what the target lacks, or everything `again`, and returns the run's counts for that target."""
     with closing(open_store(folder)) as store:
-        forwarder = Forwarder(folder, settings, warn)
-        if again:
+        forwarder = Forwarder(folder, settings, warn, again)
+        if again and may_write(folder):
             rewind(store, settings)
         forwarder.start()
         forwarder.finish()
-        return export_counts(store, settings)
+        return export_counts(store, settings, forwarder.cursors)

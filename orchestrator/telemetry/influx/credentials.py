@@ -1,6 +1,7 @@
-"""The token, from the environment or a file. No message here repeats it."""
+"""The token, from the environment or a file, and the authority to trust. No message here repeats the token."""
 
 import os
+import ssl
 
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.config.sections.influx import Influx
@@ -9,6 +10,8 @@ _TOKEN_CHARACTERS = 8192
 
 
 def read_token(settings: Influx) -> str | None:
+    """Raises InputError if it, or the authority's file, cannot be used."""
+    ca_file(settings)
     if settings.token_file is not None:
         place = f"influx.token_file: {settings.token_file}"
         try:
@@ -30,6 +33,18 @@ def read_token(settings: Influx) -> str | None:
     if not (fits_header and token.isprintable() and len(token) <= _TOKEN_CHARACTERS):
         raise InputError(f"{place} is not a token; it should hold the token alone, on one line")
     return token
+
+
+def ca_file(settings: Influx) -> str | None:
+    """Raises InputError if it holds no certificate."""
+    if settings.ca_file is None:
+        return None
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(settings.ca_file)
+    except OSError as error:
+        cause = "holds no certificate" if isinstance(error, ssl.SSLError) else f"cannot be read: {error.strerror}"
+        raise InputError(f"influx.ca_file: {settings.ca_file} {cause}; name your authority's PEM file") from None
+    return str(settings.ca_file)
 
 
 def is_password(settings: Influx, token: str) -> bool:

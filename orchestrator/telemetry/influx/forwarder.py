@@ -3,29 +3,34 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 
 from ranloop.orchestrator.config.sections.influx import Influx
 from ranloop.orchestrator.telemetry.influx.credentials import read_token
-from ranloop.orchestrator.telemetry.influx.feed import Feed
+from ranloop.orchestrator.telemetry.influx.feed import Batch, Feed
 from ranloop.orchestrator.telemetry.influx.measurements import MEASUREMENTS
-from ranloop.orchestrator.telemetry.influx.progress import target_name
-from ranloop.orchestrator.telemetry.influx.writers import Unavailable, open_writer
-from ranloop.orchestrator.telemetry.store import open_store, read_facts
+from ranloop.orchestrator.telemetry.influx.progress import Cursor, load_cursor, target_name
+from ranloop.orchestrator.telemetry.influx.writers import Refused, Unavailable, open_writer
+from ranloop.orchestrator.telemetry.store import may_write, open_store, read_facts
 
 POLL_S = 0.5
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 5.0
 LONGEST_RETRY_AFTER_S = 300.0
 SHORTEST_DRAIN_S = 1.0  # even a healthy server needs a moment for the last batch
+REQUEST_BYTES = 9_000_000  # InfluxDB 3 takes 10 MiB by default, and 1.x 25 MB
+_LEAST_PROGRESS_ROWS = 50
+
+_Request = list[tuple[Feed, Batch]]
 
 
 class Forwarder:
     """No trouble with the server fails a run: it goes to `warn`, once, and the rows stay pending."""
 
-    def __init__(self, folder: Path, settings: Influx, warn: Callable[[str], None]) -> None:
+    def __init__(self, folder: Path, settings: Influx, warn: Callable[[str], None], again: bool = False) -> None:
+        """`again` starts from the first row, whatever has been sent."""
         read_token(settings)  # a bad one is an InputError now, and not a warning later
         self._folder = folder
         self._drain_timeout_s = max(settings.drain_timeout, SHORTEST_DRAIN_S)
@@ -39,6 +44,14 @@ class Forwarder:
         self._abandoned = False
         self._progress_at = 0.0
         self._trouble: str | None = None
+        self._again = again
+        self._feeds: list[Feed] = []
+        self._request_bytes = REQUEST_BYTES
+
+    @property
+    def cursors(self) -> dict[str, Cursor]:
+        """By measurement. A read-only store does not keep them."""
+        return {feed.name: feed.cursor for feed in self._feeds}
 
     def start(self) -> None:
         """The store must exist. Sending begins once it has the fact `run`."""
@@ -53,7 +66,8 @@ class Forwarder:
             while self._thread.is_alive():
                 left_s = self._progress_at + self._drain_timeout_s - time.monotonic()
                 if left_s <= 0:
-                    self._warn(f"took nothing for {self._drain_timeout_s:g} s; `ranloop export` sends the rest")
+                    what = "hardly anything" if any(feed.suspect for feed in self._feeds) else "nothing"
+                    self._warn(f"took {what} for {self._drain_timeout_s:g} s; `ranloop export` sends the rest")
                     break
                 self._thread.join(left_s)
         finally:
@@ -68,14 +82,13 @@ class Forwarder:
             self._warn(f"sending stopped: {error}; `ranloop export` sends the rest")
 
     def _forward(self, store: sqlite3.Connection) -> None:
-        feeds: list[Feed] = []
         retry_s = FIRST_RETRY_S
         while not self._abandoned:
             # Read before the pass: only one that began after finish() has seen every row.
-            draining = self._draining
+            draining, began_s = self._draining, time.monotonic()
             try:
-                feeds = feeds or self._open_feeds(store)
-                more = self._send_pass(feeds)
+                self._feeds = self._feeds or self._open_feeds(store)
+                more = self._send_pass()
             except Unavailable as trouble:
                 self._note_trouble(trouble)
                 if draining and trouble.needs_fix:
@@ -87,31 +100,80 @@ class Forwarder:
             if draining and not more:
                 return
             if not more:
-                self._pause(POLL_S)
+                self._pause(began_s + POLL_S - time.monotonic())
 
     def _open_feeds(self, store: sqlite3.Connection) -> list[Feed]:
         run = read_facts(store).get("run")
         if run is None:
             return []
-        return [Feed(store, measurement, str(run), self._target, self._warn) for measurement in MEASUREMENTS]
+        saved_as = self._target if may_write(self._folder) else None
+        cursors = (Cursor() if self._again else load_cursor(store, self._target, each.name) for each in MEASUREMENTS)
+        return [
+            Feed(store, measurement, str(run), cursor, saved_as, self._warn)
+            for measurement, cursor in zip(MEASUREMENTS, cursors, strict=True)
+        ]
 
-    def _send_pass(self, feeds: list[Feed]) -> bool:
+    def _send_pass(self) -> bool:
         """A batch of each measurement, so that all catch up together. Tells whether more is waiting."""
-        more = moved = False
-        for feed in feeds:
-            if self._abandoned:
-                return False
-            before = feed.cursor
-            try:
-                more |= feed.step(self._writer)
-            except sqlite3.OperationalError as error:
-                raise Unavailable("store", f"cannot be fed, since the store fails ({error})") from None
-            if feed.cursor != before:
-                moved = True
-                self._progress_at = time.monotonic()
-        if moved and self._trouble:
+        before, more = self.cursors, False
+        try:
+            for request in self._requests():
+                if self._abandoned:
+                    return False
+                more |= self._send(request)
+        except sqlite3.OperationalError as error:
+            raise Unavailable("store", f"cannot be fed, since the store fails ({error})") from None
+        if self._trouble and self.cursors != before:
             self._trouble = None
             self._warn("takes points again")
+        return more
+
+    def _requests(self) -> Iterator[_Request]:
+        """As few as can be, since InfluxDB 3 answers each only at its next flush, once a second."""
+        shared: _Request = []
+        for feed in self._feeds:
+            batch = feed.read()
+            if not batch.rows:
+                continue
+            if feed.suspect or not batch.points:
+                yield [(feed, batch)]
+                continue
+            if shared and len(batch.body) + sum(len(each.body) + 1 for _, each in shared) > self._request_bytes:
+                yield shared
+                shared = []
+            shared.append((feed, batch))
+        if shared:
+            yield shared
+
+    def _send(self, request: _Request) -> bool:
+        """Tells whether more is waiting."""
+        body, searching = b"\n".join(batch.body for _, batch in request), request[0][0].suspect
+        try:
+            if body:
+                self._writer.write(body)
+        except Unavailable:
+            for feed, _ in request:
+                feed.unanswered()
+            raise
+        except Refused as refusal:
+            if len(request) == 1:
+                request[0][0].refused(request[0][1], refusal)
+            elif refusal.too_large:
+                self._request_bytes = len(body) // 2
+            else:  # each is sent again by itself, to learn whose points are at fault
+                for feed, _ in request:
+                    feed.suspect = True
+        else:
+            for feed, batch in request:
+                feed.taken(batch)
+        more = False
+        for feed, batch in request:
+            feed.save()
+            settled = feed.cursor.last_id == batch.last_id
+            more |= batch.full or not settled
+            # Sorting good points from bad ones a few at a time could go on for days.
+            if settled and not (searching and batch.full and batch.rows < _LEAST_PROGRESS_ROWS):
+                self._progress_at = time.monotonic()
         return more
 
     def _note_trouble(self, trouble: Unavailable) -> None:
@@ -124,5 +186,5 @@ class Forwarder:
             self._tell_user(f"InfluxDB at {self._target}: {message}")
 
     def _pause(self, seconds: float) -> None:
-        if self._wake.wait(seconds):
+        if self._wake.wait(max(0, seconds)):
             self._wake.clear()

@@ -74,8 +74,22 @@ MEASUREMENTS = [
         tags=_CELL_TAGS,
         fields=_columns(
             "tti ttis request_rbs mask_rbs offered_mbps carried_mbps dropped_mbps backlog_kbit"
-            " queue_delay_ms sinr_db blocks failed_blocks mask_violations"
+            " queue_delay_ms sinr_db blocks failed_blocks mask_violations overflow_rbs"
         ),
+    ),
+    Measurement(
+        "packet_delay",
+        "packet_delays",
+        join=_JOIN_CELL,
+        tags=_CELL_TAGS,
+        fields=_columns("tti ttis packets mean_ms p50_ms p95_ms p99_ms max_ms"),
+    ),
+    Measurement(
+        "ue",
+        "ue_samples",
+        join=f"{_JOIN_CELL} LEFT JOIN slices ON slices.slice = this.slice",
+        tags={**_CELL_TAGS, "rnti": "this.rnti", "slice": "slices.name"},
+        fields=_columns("tti ttis offered_mbps carried_mbps used_rbs packets packet_delay_ms"),
     ),
     Measurement(
         "measured_power",

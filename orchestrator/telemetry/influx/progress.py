@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import sqlite3
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from ranloop.orchestrator.telemetry.influx.measurements import MEASUREMENTS
+from ranloop.orchestrator.telemetry.store import newest_id
 
 if TYPE_CHECKING:
     from ranloop.orchestrator.config.sections.influx import Influx
@@ -38,15 +40,16 @@ def rewind(store: sqlite3.Connection, settings: Influx) -> None:
         store.execute("DELETE FROM cursors WHERE target = ?", (target_name(settings),))
 
 
-def export_counts(store: sqlite3.Connection, settings: Influx | None) -> dict[str, int]:
+def export_counts(
+    store: sqlite3.Connection, settings: Influx | None, cursors: Mapping[str, Cursor] | None = None
+) -> dict[str, int]:
     """Points that the server took, has yet to get, and refused. The cost does not grow with the run."""
     counts = {"written": 0, "pending": 0, "rejected": 0}
     if settings is None:
         return counts
     for measurement in MEASUREMENTS:
-        cursor = load_cursor(store, target_name(settings), measurement.name)
-        (newest_id,) = store.execute(f"SELECT coalesce(max(id), 0) FROM {measurement.table}").fetchone()
+        cursor = cursors[measurement.name] if cursors else load_cursor(store, target_name(settings), measurement.name)
         counts["written"] += cursor.written
-        counts["pending"] += newest_id - cursor.last_id
+        counts["pending"] += newest_id(store, measurement.table) - cursor.last_id
         counts["rejected"] += cursor.rejected
     return counts

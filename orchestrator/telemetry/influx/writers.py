@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 import urllib3
 
 from ranloop.orchestrator.config.sections.influx import Influx
-from ranloop.orchestrator.telemetry.influx.credentials import is_password, read_token
+from ranloop.orchestrator.telemetry.influx.credentials import ca_file, is_password, read_token
 
 # Longer than the 10 s after which InfluxDB itself gives up on a write.
 TIMEOUT_S = 15
@@ -17,7 +17,8 @@ TIMEOUT_S = 15
 # A 400 may also be about the request, such as a missing org. Only these words blame the points.
 _BLAMES_POINTS = re.compile(
     r"partial write|unable to parse|type conflict"  # 1.x and 2.x
-    r"|parsing failed|line protocol|encountered on line|invalid column type|schema would exceed",  # 3.x
+    r"|parsing failed|line protocol|encountered on line|invalid column type|schema would exceed"
+    r"|retention (period|policy)",  # 3.x
     re.IGNORECASE,
 )
 _DROPPED = re.compile(r".*dropped=(\d+)", re.DOTALL)  # the last: a metric's name may stand before it
@@ -61,12 +62,14 @@ class Writer(ABC):
     @abstractmethod
     def _fix(self, status: int, reason: str) -> str: ...
 
-    def write(self, lines: list[bytes]) -> None:
+    def write(self, body: bytes) -> None:
         """Returns once the server has every line, or raises Unavailable or Refused."""
         try:
-            status, reason, retry_after = self._post(b"\n".join(lines))
+            status, reason, retry_after = self._post(body)
         except (urllib3.exceptions.HTTPError, OSError, UnicodeError) as error:
             cause = self._printable(str(error.__cause__ or error))
+            if fault := tls_fault(error, self._settings):
+                raise Unavailable("tls", self._printable("; ".join(fault), 600), needs_fix=True) from None
             raise Unavailable("down", f"does not answer ({cause})") from None
         # Not any 2xx: a web page at a mistaken address answers 200 and keeps nothing.
         if status == 204:
@@ -76,7 +79,7 @@ class Writer(ABC):
             raise Refused(said, too_large=True)
         # 2.0 answers a partial write with 500, though no retry can fix it.
         if (status in (400, 422) and _BLAMES_POINTS.search(reason)) or (status == 500 and "partial write" in reason):
-            raise Refused(said, dropped=_dropped(reason, lines))
+            raise Refused(said, dropped=_dropped(reason, body))
         if status >= 500 or status in (408, 429):
             raise Unavailable("down", f"cannot take points now ({said})", wait_s=_wait_s(retry_after))
         fix = self._token_fix() if status in (401, 403) else self._fix(status, reason)
@@ -87,11 +90,11 @@ class Writer(ABC):
         what = "user:password of a user" if self._settings.bucket is None else "a token"
         return f"put {what} that may write there in {place}"
 
-    def _printable(self, text: str) -> str:
+    def _printable(self, text: str, longest: int = 300) -> str:
         """Servers and proxies may repeat what they were sent."""
         for secret in self._secrets:
             text = text.replace(secret, "***")
-        return "".join(character if character.isprintable() else " " for character in text[:300]).strip()
+        return "".join(character if character.isprintable() else " " for character in text[:longest]).strip()
 
 
 class DatabaseWriter(Writer):
@@ -107,7 +110,7 @@ class DatabaseWriter(Writer):
             headers["Authorization"] = f"Basic {encoded}"
         elif self._token:
             headers["Authorization"] = f"Token {self._token}"
-        self._pool = urllib3.PoolManager(headers=headers, retries=False, timeout=TIMEOUT_S)
+        self._pool = urllib3.PoolManager(headers=headers, retries=False, timeout=TIMEOUT_S, ca_certs=ca_file(settings))
 
     def close(self) -> None:
         self._pool.clear()
@@ -142,7 +145,9 @@ class BucketWriter(Writer):
         from influxdb_client.rest import ApiException
 
         super().__init__(settings)
-        self._client = InfluxDBClient(settings.url, self._token, timeout=TIMEOUT_S * 1000)
+        self._client = InfluxDBClient(
+            settings.url, self._token, timeout=TIMEOUT_S * 1000, ssl_ca_cert=ca_file(settings)
+        )
         self._service = WriteService(self._client.api_client)
         self._error_answer = ApiException
 
@@ -174,11 +179,29 @@ def open_writer(settings: Influx) -> Writer:
     return DatabaseWriter(settings) if settings.bucket is None else BucketWriter(settings)
 
 
-def _dropped(reason: str, lines: list[bytes]) -> int | None:
+def tls_fault(error: Exception, settings: Influx) -> tuple[str, str] | None:
+    """What is wrong and its fix, if the server answers but TLS cannot be agreed on. Both clients give only text."""
+    said = str(error)
+    if "mismatch" in said or "doesn't match" in said:
+        return "has a certificate for another name", "put the name that it was made for in influx.url"
+    if found := re.search(r"certificate verify failed: ([^(]*)", said):
+        fix = "name the authority that signed it in influx.ca_file"
+        if "expired" in found[1] or "not yet valid" in found[1]:
+            fix = "renew it, or set this host's clock"
+        elif settings.ca_file:
+            fix = f"check that {settings.ca_file} is of the authority that signed it"
+        return f"has a certificate that is not trusted ({found[1].strip()})", fix
+    if "WRONG_VERSION_NUMBER" in said or "record layer failure" in said:
+        return "does not speak TLS", "write http:// in influx.url"
+    return None
+
+
+def _dropped(reason: str, body: bytes) -> int | None:
     """The server's count, where it is whole: it is of one shard alone, and leaves out lines that did not parse."""
     counted = _DROPPED.match(reason)
     if not counted or "unable to parse" in reason:
         return None
+    lines = body.split(b"\n")
     one_shard = len({int(line.rpartition(b" ")[2]) // _SHORTEST_SHARD_NS for line in lines}) == 1
     count = int(counted[1])
     return count if count >= len(lines) or (count and one_shard) else None

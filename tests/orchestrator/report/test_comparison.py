@@ -1,11 +1,10 @@
 import csv
-import json
 import re
 
 import pytest
 
 from ranloop.orchestrator.report.comparison import Result, compare
-from ranloop.orchestrator.report.comparison_page import describe_comparison, write_comparison
+from ranloop.orchestrator.report.comparison_page import comparison_contents, describe_comparison, write_comparison
 from ranloop.orchestrator.report.interval import Estimate
 
 
@@ -57,12 +56,39 @@ def test_a_large_grid_fits_a_terminal_and_its_csv_has_every_figure(tmp_path):
     assert {name: float(last[name]) for name in figures} == figures
 
 
-def test_groups_are_plotted_against_a_number_only_if_they_differ_in_nothing_else(tmp_path):
+def test_groups_are_plotted_against_a_number_only_if_they_differ_in_nothing_else():
     def across(*settings):
-        write_comparison(tmp_path / "page.html", compare([Result(each, {"w": 1}) for each in settings]))
-        figure = json.loads(re.search(r'json">(.*?)</script>', (tmp_path / "page.html").read_text())[1])
+        figure = comparison_contents(compare([Result(each, {"w": 1}) for each in settings])).figures["w"]
         return [trace["x"] for trace in figure["data"]]
 
     assert across(*({"policy": policy, "load": load} for policy in "ab" for load in (5, 1))) == [[1, 5], [1, 5]]
-    assert across({"policy": "a", "load": 5}, {"policy": "b", "load": 1}) == [["a, load=5"], ["b, load=1"]]
-    assert across({"policy": "a" * 40}, {"policy": "b"}) == [["#1"], ["#2"]]
+    assert across({"policy": "a", "load": 5}, {"policy": "b", "load": 1}) == [["a, load 5"], ["b, load 1"]]
+    assert across({"policy": "a" * 50}, {"policy": "b"}) == [["#1"], ["#2"]]
+
+
+def test_runs_whose_code_or_files_differ_are_not_repeats():
+    def result(seed, model, policy="a"):
+        return Result({"seed": seed, "policy": policy}, {"w": seed}, sources={"code": policy, "content of m": model})
+
+    trained, untrained = compare([result(1, "5f"), result(2, "5f"), result(3, "00")])
+    assert (trained.settings, trained.seeds, untrained.settings) == ({"content of m": "5f"}, 2, {"content of m": "00"})
+    assert [group.settings for group in compare([result(1, "5f"), result(1, "5f", "b")])] == [
+        {"policy": each} for each in "ab"
+    ]
+
+
+def test_each_runs_warnings_are_carried_over_once_for_each_kind():
+    late = [
+        Result({"policy": "a", "seed": seed}, {"w": 1}, warnings=[f"{seed}.5% of TTIs began late"]) for seed in (1, 2)
+    ]
+    text = describe_comparison(compare([*late, Result({"policy": "b", "seed": 1}, {"w": 1})]))
+    assert re.findall("Warning: (.*)", text) == ["for a, 1.5% of TTIs began late (seed 1; 2 of 2 runs warn of this)"]
+
+
+def test_a_distribution_is_each_percentiles_mean_over_seeds():
+    runs = [(1, [1, 10]), (1, [3, 10]), (2, [4, 30])]
+    results = [
+        Result({"seed": seed}, {}, distributions={"percents": [50, 99], "packet_delay_ms": ms}) for seed, ms in runs
+    ]
+    [curve] = comparison_contents(compare(results)).figures["packet-delay"]["data"]
+    assert (curve["x"], curve["y"]) == ([3, 20], [50, 1])

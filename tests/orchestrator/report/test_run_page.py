@@ -6,18 +6,20 @@ import sqlite3
 import threading
 import urllib.error
 import urllib.request
-from collections import Counter
 from contextlib import closing
 
 import numpy as np
 import plotly.graph_objects as go
 import pytest
 
+from ranloop import load
 from ranloop.base.errors import InputError
-from ranloop.orchestrator.report.run import digest, interim
+from ranloop.orchestrator.report.comparison import flatten
+from ranloop.orchestrator.report.run import digest
 from ranloop.orchestrator.report.run.document import RunDocument, write_report
 from ranloop.orchestrator.report.watching import Watcher
-from ranloop.orchestrator.telemetry.saved import read_settings, read_summary
+from ranloop.orchestrator.telemetry import tally
+from ranloop.orchestrator.telemetry.saved import read_summary
 from ranloop.orchestrator.telemetry.store import open_store, write_facts
 from tests.browser import browser_tab, charts
 from tests.needs import ROOT, ranloop
@@ -96,39 +98,51 @@ def test_the_pages_draw_offline_with_the_figures_of_the_summary(run, tmp_path):
     packed = [masks for (masks,) in rows(run, "SELECT masks FROM decisions WHERE masks NOT NULL")]
     bits = [[f"{int.from_bytes(masks[7 * cell :][:7]):056b}"[:50] for cell in range(9)] for masks in packed]
     held = np.array([[list(mask) for mask in plan] for plan in bits]) == "1"
-    assert drawn["Cells that share each RB"][0]["z"] == held.sum(axis=1).T.tolist()
-    assert drawn["Plans that give a cell each RB"][0]["z"] == pytest.approx(100 * held.mean(axis=0), abs=0.06)
-    assert compared["Carried, Mbit/s"][0]["y"] == [summary["carried_mbps"]]
+    held = np.concatenate([np.ones_like(held[:1]), held])  # no plan is in force in the first period
+    [sharing] = drawn["Cells that share each RB"]
+    assert sharing["z"] == held[(np.array(sharing["x"]) * 10).astype(int)].sum(axis=1).T.tolist()
+    assert drawn["Share of the time that a cell had each RB"][0]["z"] == pytest.approx(
+        100 * held.mean(axis=0), abs=0.06
+    )
+    for curve in (drawn["Packet delay"][0], compared["Packet delay"][0]):
+        assert curve["x"][curve["y"].index(1)] == summary["packet_delay_ms"]["p99"]
+    assert compared["Power against delay"][0]["y"] == [summary["power_w"]["rb_part"]]
 
 
-def test_a_killed_run_followed_in_pieces_has_the_counts_and_percentiles_of_a_full_summary(killed, monkeypatch):
-    monkeypatch.setattr(interim, "MOST_ROWS", dict.fromkeys(interim.MOST_ROWS, 500))
+def test_a_killed_run_followed_in_pieces_has_the_summary_of_one_that_is_read_whole(killed, monkeypatch):
     change(
         killed,
-        "UPDATE latencies SET outcome = 'late' WHERE period = 2",
+        "UPDATE latencies SET outcome = 'late' WHERE period IN (1, 2)",
         "DELETE FROM latencies WHERE period = 4",
         "UPDATE decisions SET fallback = 'busy' WHERE period IN (2, 7)",
         "UPDATE samples SET mask_violations = 3 WHERE id = 5",
     )
-    with closing(open_store(killed)) as store:
-        read, so_far = digest.Digest(store), interim.Interim()
+    with closing(open_store(killed)) as store, monkeypatch.context() as patched:
+        patched.setattr(tally, "_BATCH_ROWS", 97)
         for doubling in range(4):
+            tally.Tally.of(store).save(store)
             repeat(killed, doubling)
-            with store:
-                assert read.catch_up(store) and not read.catch_up(store)
-                ours = so_far.summary(store, read, read_settings(killed))
-    full = read_summary(killed)
-    assert ours["estimated"] and ours["power_w"]["total"] == pytest.approx(full["power_w"]["total"], rel=0.05)
-    assert ours["mask_violations"] == 48
-    for key in ("status", "ttis", "reports", "sampled_share", "sinr_db", "influx", "agents"):
-        assert ours[key] == full[key]
-    for name, controller in full["controllers"].items():
-        found = ours["controllers"][name]
-        assert controller["deadline_misses"] >= 16
-        assert +Counter(found["plans"]) == +Counter(controller["plans"])
-        assert found["loop_latency_us"].items() <= controller["loop_latency_us"].items()
-        for key in ("periods", "decisions", "deadline_misses", "fallback_reasons"):
-            assert found[key] == controller[key]
+        in_pieces = read_summary(killed)
+    change(killed, "DELETE FROM checkpoint")
+    whole = read_summary(killed)
+    assert in_pieces.pop("distributions") == whole.pop("distributions")
+    assert flatten(in_pieces) == pytest.approx(flatten(whole))
+    assert whole["mask_violations"] == 48
+    causes = whole["controllers"]["masks"]["miss_causes"]
+    # Each copy of the run also lacks the period that ended with it.
+    assert causes == {"late": 16, "fallback": 32, "lost": 16 + 15}
+    assert whole["controllers"]["masks"]["deadline_misses"] == sum(causes.values())
+
+
+def test_the_mask_plots_show_an_open_band_where_plans_were_lost_and_the_last_had_expired(killed):
+    config = killed / "config.yaml"
+    config.write_text(re.sub(r"hold: .*", "hold: 0.2", config.read_text()))
+    change(killed, "UPDATE latencies SET outcome = 'lost', effect_tti = NULL WHERE period BETWEEN 5 AND 14")
+    [heat] = figures(RunDocument(killed))["Cells that share each RB"]["data"]
+    times_s, sharing = np.array(heat["x"]), np.array(heat["z"]).T
+    # The plan of period 4 took effect at 0.5 s, for its own period and 0.2 s more.
+    assert np.array_equal((sharing == 9).all(axis=1), (times_s < 0.1) | ((times_s >= 0.8) & (times_s < 1.6)))
+    assert (sharing[(times_s > 0.5) & (times_s < 0.8)] == load(killed).masks()[1][4].sum(axis=0)).all()
 
 
 def test_a_long_run_makes_no_larger_a_page_and_hides_no_spike_or_fault(run, killed, monkeypatch):

@@ -38,11 +38,12 @@ def scratch(tmp_path, monkeypatch):
     """The temporary folder of the processes that a test starts, whose sockets must all be on loopback."""
     (tmp_path / "scratch").mkdir()
     (tmp_path / "guard").mkdir()
+    (tmp_path / "hosts").touch()
     (tmp_path / "guard/sitecustomize.py").write_text(GUARD.format(log=str(tmp_path / "hosts")))
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "guard"), prepend=":")
     monkeypatch.setenv("TMPDIR", str(tmp_path / "scratch"))
     yield tmp_path / "scratch"
-    assert set((tmp_path / "hosts").read_text().split()) - {"::1"} == {"127.0.0.1"}
+    assert set((tmp_path / "hosts").read_text().split()) <= {"::1", "127.0.0.1"}
 
 
 def table(folder):
@@ -77,6 +78,18 @@ def test_a_load_that_a_trace_replaces_is_no_axis(tmp_path):
     assert len(grid(None, [f"emulated.trace={tmp_path / 'load.csv'}"], vary=["emulated.trace.scale=1,2"])) == 2
 
 
+def test_a_key_without_effect_is_no_axis_and_is_warned_of(caplog):
+    fault = "[{kind: delay, at: 0s, lasts: 1s}]"
+    with pytest.raises(InputError, match=r"--vary soak\.faults: has no effect"):
+        grid(None, vary=[f"soak.faults=[],{fault}"])
+    with pytest.raises(InputError, match=r"since joint\.enabled is false"):
+        grid(None, vary=["joint.rbs=2,4"])
+    assert len(grid(None, ["joint.period_ttis=50"], vary=["joint.enabled=false,true", "joint.rbs=2,4"])) == 4
+    assert caplog.messages == []
+    grid(None, [f"soak.faults={fault}"], seeds="2")
+    assert ["soak.faults has no effect" in message for message in caplog.messages] == [True]
+
+
 CONTROLLER = "import ranloop\nclass Mine(ranloop.Controller):\n    headroom = {0}\n"
 
 
@@ -89,8 +102,9 @@ CONTROLLER = "import ranloop\nclass Mine(ranloop.Controller):\n    headroom = {0
         ("sites.csv", "x,y\n0,0\n0,500\n{0}00,900\n", "emulated.site_list=sites.csv"),
         ("swept_policy.py", CONTROLLER, "scheduler.policy=swept_policy:Mine"),
         ("swept_watcher.py", CONTROLLER, "controllers=[swept_watcher:Mine]"),
+        ("model.npz", "{0}", "controllers=[{use: 'ranloop:Controller', options: {model: model.npz}}]"),
     ],
-    ids=["trace", "traces", "CQI", "sites", "policy", "controller"],
+    ids=["trace", "traces", "CQI", "sites", "policy", "controller", "model"],
 )
 def test_a_changed_file_is_a_new_point(tmp_path, monkeypatch, name, text, override):
     monkeypatch.chdir(tmp_path)
@@ -170,6 +184,7 @@ def test_an_interrupted_sweep_of_studies_resumes_on_this_host_and_leaves_nothing
     done = ranloop(*arguments)
     assert done.returncode == 0, done.stderr
     assert first.stat().st_mtime_ns == written_ns
+    assert (tmp_path / "hosts").read_text() == ""  # no port, through which another user could give it work
     until(lambda: all_ended(family) and not any(scratch.iterdir()))
 
     light, heavy = table(out)

@@ -11,12 +11,14 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from ranloop.base.errors import InputError
 from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.doctor.services import check_influx
 from ranloop.orchestrator.telemetry.influx import feed, forwarder
 from ranloop.orchestrator.telemetry.influx.forwarder import Forwarder
 from ranloop.orchestrator.telemetry.influx.progress import export_counts
-from tests.servers import free_port, influxd, victoria_metrics
-from tests.stores import START_NS, decision, event, insert, latency, new_store
+from tests.servers import free_port, influxd, mock_influx_3, victoria_metrics
+from tests.stores import START_NS, decision, event, insert, latency, new_store, sample
 
 
 class Run:
@@ -348,3 +350,82 @@ def test_a_server_that_refuses_whole_batches_still_gets_the_good_points(run, sta
         assert run.send(url, bucket="lab") == (298, 0, 2)
     assert len(set(kept)) == len(kept) == 298
     assert cause in run.warnings[0]
+
+
+def record_of_every_kind(run):
+    run.record(300)
+    insert(run.store, "samples", [sample(tti) for tti in range(300)])
+    insert(run.store, "decisions", [decision(period) for period in range(300)])
+    return 1200  # a sample is two points
+
+
+def test_all_measurements_share_one_request(run):
+    points = record_of_every_kind(run)
+    with mock_influx_3() as server:
+        assert run.send(server.url, bucket="lab") == (points, 0, 0)
+    assert (server.requests, len(set(server.lines()))) == (1, points)
+
+
+def test_a_shared_request_shrinks_to_the_servers_limit(run):
+    points = record_of_every_kind(run)
+    with mock_influx_3(max_body_bytes=20_000) as server:
+        assert run.send(server.url, bucket="lab") == (points, 0, 0)
+    assert len(server.lines()) == len(set(server.lines())) == points
+
+
+def test_one_measurements_bad_point_holds_back_no_other(run):
+    points = record_of_every_kind(run)
+    with mock_influx_3(refuses=lambda line: line.startswith(b"decision") and b"period=7," in line) as server:
+        assert run.send(server.url, bucket="lab") == (points - 1, 0, 1)
+    assert len(server.lines()) == points - 1
+    assert ["rejects points of decision" in warning for warning in run.warnings] == [True]
+
+
+@pytest.mark.parametrize("expired", [17, 2345, 3000])
+def test_points_past_the_retention_are_found_exactly_in_few_requests(run, expired):
+    run.record(3000)
+    with mock_influx_3(refuses=lambda line: int(line.split()[-1]) < START_NS + expired * 10**6) as server:
+        assert run.send(server.url, bucket="lab") == (3000 - expired, 0, expired)
+    assert len(set(server.lines())) == 3000 - expired
+    assert server.requests < 100
+
+
+@pytest.mark.slow
+def test_sorting_out_every_other_point_runs_into_the_timeout(run):
+    run.record(5000)
+    with mock_influx_3(0.05, refuses=lambda line: int(line.split()[-1]) % 2) as server:
+        assert run.send(server.url, bucket="lab", drain_timeout=1)[1] > 4000
+    assert "`ranloop export` sends the rest" in run.warnings[-1]
+
+
+@pytest.mark.parametrize("key", ["bucket", "database"])
+def test_doctor_makes_no_database_in_influxdb_3(key):
+    with mock_influx_3() as server:
+        server.databases.add("ranloop")
+        assert check_influx(Influx(url=server.url, **{key: "ranloop"})).level == "ok"
+        mistyped = check_influx(Influx(url=server.url, **{key: "ranlop"}))
+    assert (mistyped.level, mistyped.fix) == ("warn", "did you mean ranloop?")
+    assert server.databases == {"_internal", "ranloop"}
+
+
+@pytest.mark.slow
+def test_a_private_authority_is_named_and_a_bad_certificate_is_said_to_be_one(run, tmp_path):
+    run.record(3)
+    with influxd(tmp_path, https=True) as server:
+        trusted = {"ca_file": server.certificate}
+        for target in ({}, {"bucket": "lab"}):
+            assert run.send(server.url, **target) == (0, 3, 0)
+            assert "not trusted" in run.warnings[-1] and "influx.ca_file" in run.warnings[-1]
+            run.send(server.url.replace("127.0.0.1", "localhost"), **target, **trusted)
+            assert "certificate for another name" in run.warnings[-1]
+        run.send(server.url, bucket="lab", **trusted)
+        assert "it has no buckets" in run.warnings[-1]
+        assert "not trusted" in check_influx(Influx(url=server.url)).text
+        assert check_influx(Influx(url=server.url, **trusted)).level == "ok"
+        assert run.send(server.url, **trusted) == (3, 0, 0)
+        assert periods(server) == [0, 1, 2]
+    with mock_influx_3() as plain:
+        run.send(plain.url.replace("http", "https"))
+    assert "does not speak TLS" in run.warnings[-1]
+    with pytest.raises(InputError, match="holds no certificate"):
+        run.send(server.url, ca_file=server.folder / "influxdb.conf")
