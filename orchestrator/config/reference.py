@@ -34,6 +34,24 @@ _STARTER_HEAD = """\
 # A ranloop testbed. Each key is shown with its default; to change one, remove the # before it.
 # `ranloop check FILE` says what this file means, and `ranloop run FILE` runs it.
 """
+BRIEF_STARTER = """\
+# A ranloop testbed. `ranloop check FILE` says what this file means, and `ranloop run FILE` runs it.
+# `ranloop init --full -` explains every key, and `ranloop init --list` names ready configs and examples.
+
+duration: 10s
+clock: realtime           # or lockstep: as fast as it can, with the same results for the same seed
+seed: 1
+
+emulated:
+  sites: 3                # of three cells each
+  load_mbps: 5            # offered to each cell
+  #site_list: sites.csv   # your own cells, in place of `sites`
+  #trace: drive.csv       # your own load over time, in place of `load_mbps`
+
+scheduler:
+  policy: coordinated     # or first_fit, reuse, ffr, random, or module:Class for your own
+  period_ttis: 100        # how often the masks are planned
+"""
 
 
 def starter() -> str:

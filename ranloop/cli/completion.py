@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, get_args, get_type_hints
 import typer
 from typer.models import ParameterInfo
 
+from ranloop.base.shipped import shipped
+
 if TYPE_CHECKING:
     from ranloop.base.section import Section
 
@@ -36,6 +38,7 @@ def offer_values(app: typer.Typer, instruction: str) -> None:
         "solve method": _methods,
         "solve sampler": _samplers,
         "bench names": _benchmarks,
+        "init source": lambda *_: _plain(shipped()),
     }
     for command in _commands(app):
         for name, hint in get_type_hints(command, include_extras=True).items():

@@ -35,7 +35,7 @@ for module in pkgutil.walk_packages(ranloop.__path__, "ranloop."):
 def source(tmp_path):
     """What lies in the working tree, committed or not."""
     copy = tmp_path / "source"
-    for package in FOLDERS:
+    for package in (*FOLDERS, "configs", "examples"):
         shutil.copytree(
             ROOT / package, copy / package, symlinks=True, ignore=shutil.ignore_patterns("__pycache__", ".*")
         )
@@ -64,6 +64,9 @@ def check_one_import_name(user, place):
 def check_first_steps(user):
     check_one_import_name(user, user.site)
     assert user.run("ranloop", "--version") == f"ranloop {PROJECT['version']}\n"
+    for name in ("dashboard", "systemd", "examples/fixed_rate_radio"):
+        user.run("ranloop", "init", "--from", name)
+    assert (user.home / "fixed_rate_radio.py").read_bytes() == (ROOT / "examples/fixed_rate_radio.py").read_bytes()
     user.run("ranloop", "init", "lab.yaml")
     user.run("ranloop", "run", "lab.yaml", "--out=run", *SMALL)
     summary = json.loads((user.home / "run/summary.json").read_text())
