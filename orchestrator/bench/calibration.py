@@ -18,8 +18,10 @@ from ranloop.base.arrays import FloatArray
 from ranloop.hw.radio import lte, nr, urban
 from ranloop.hw.radio.link import needed_sinr_db, nr_link, shannon_sinr_db
 from ranloop.hw.radio.propagation import NOISE_PER_RB_DBM
+from ranloop.orchestrator.bench.closed_loop import measure
 from ranloop.orchestrator.bench.row import Row, at_most
 from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.report.interval import estimate
 from ranloop.orchestrator.testbed import Testbed
 
 PERCENTILES = (5, 50, 95)
@@ -43,6 +45,16 @@ _BLOCK_RBS, _SHOWN_MCS = 17, (0, 4, 9, 13, 16, 20, 24, 27, 28)
 _OUR_ELEMENTS, _MOST_ELEMENTS = 120, 150
 _NS3_LIBRARIES = ("lte", "spectrum", "propagation", "mobility", "network", "core")
 
+_LOOP = {"emulated.sites": 7, "emulated.load_mbps": 4, "duration": "5s", "warmup": "2s"}
+_WRAPPED = {"emulated.wrap_around": True}
+_MODELS: dict[str, Mapping[str, object]] = {
+    "the default model": {},
+    "wrapped": _WRAPPED,
+    "wrapped, with ns-3's mean link curve": _WRAPPED | {"emulated.link_offset_db": -2.6},
+    "wrapped, 80% indoors, tr38901": _WRAPPED | {"emulated.indoor_share": 0.8, "emulated.path_loss": "tr38901"},
+}
+_POLICIES, _SEEDS = ("first_fit", "coordinated"), range(201, 206)
+
 
 def run(cases: Path | None) -> Iterator[Row]:
     yield from _networks()
@@ -53,6 +65,7 @@ def run(cases: Path | None) -> Iterator[Row]:
         else:
             yield Row("link curves and path loss beside ns-3: needs g++ and libns3-dev", None)
     yield from _nr_link()
+    yield from _sensitivity()
 
 
 def _networks() -> Iterator[Row]:
@@ -142,6 +155,18 @@ def _nr_link() -> Iterator[Row]:
         yield Row(f"NR MCS {mcs}, SINR for 10% errors: Sionna {theirs_db[mcs]:.1f}, ours", round(ours_db[mcs], 1), "dB")
     what = f"NR, MCS {min(theirs_db)} to {max(theirs_db)}, ours over Sionna's"
     yield _difference(what, ours_db[list(theirs_db)] - np.array(list(theirs_db.values())))
+
+
+def _sensitivity() -> Iterator[Row]:
+    """How much a result in closed loop depends on these choices."""
+    for name, keys in _MODELS.items():
+        open_band, coordinated = np.transpose([
+            [measure({**_LOOP, **keys, "seed": seed, "scheduler.policy": policy}).rb_power_w for policy in _POLICIES]
+            for seed in _SEEDS
+        ])  # fmt: skip
+        saved = estimate((100 * (1 - coordinated / open_band)).tolist())
+        watts = f"first_fit {open_band.mean():.0f} W, coordinated {coordinated.mean():.0f} W"
+        yield Row(f"RB power, {name}: {watts}, saved", saved.mean, f"± {saved.ci95:.1f} %")
 
 
 def _tenth_fails_db(sinr_db: list[float], errors: list[float]) -> float:

@@ -1,23 +1,17 @@
 import numpy as np
 import pytest
-from py3gpp import nrPDSCHMCSTables, nrTBS
+from py3gpp import nrPDSCHMCSTables
 
 from ranloop.hw.radio import lte, nr
 from ranloop.hw.radio.link import nr_link, shannon_sinr_db
 from ranloop.hw.radio.numerology import Numerology
-
-MODULATIONS = {2: "QPSK", 4: "16QAM", 6: "64QAM", 8: "256QAM"}
+from ranloop.orchestrator.bench.nr import differing_block_sizes
 
 
 @pytest.mark.parametrize("table", ["qam64", "qam256"])
 @pytest.mark.parametrize("elements", [48, 138, 144, 168])
 def test_block_sizes_equal_those_of_py3gpp(table, elements):
-    # py3gpp rounds a tie to even, and the standard rounds it up. The hair on the rate breaks ties that way.
-    theirs = [
-        [nrTBS(MODULATIONS[symbol_bits], 1, rbs, elements, float(rate) + 1e-12) for rbs in range(274)]
-        for symbol_bits, rate in zip(*nr.modulation_and_rate(table), strict=True)
-    ]
-    assert nr.block_bits(table, 273, elements).tolist() == theirs
+    assert differing_block_sizes(table, elements) == 0
 
 
 def test_the_64_qam_tables_are_those_of_py3gpp_and_of_lte():
