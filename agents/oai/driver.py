@@ -1,7 +1,11 @@
 """Opens the OpenAirInterface cell that a Setup asks for."""
 
+from pathlib import Path
+from typing import cast
+
 import msgspec
 
+from ranloop.agents.oai.lab_radio import LabRadio
 from ranloop.agents.oai.radio import OaiRadio
 from ranloop.agents.oai.setup import OaiSetup
 from ranloop.agents.protocol.messages import Setup
@@ -9,4 +13,6 @@ from ranloop.agents.radio import Radio
 
 
 def open_radio(setup: Setup) -> Radio:
-    return OaiRadio(msgspec.convert(setup.radio, OaiSetup), setup.run)
+    own = msgspec.convert(setup.radio, OaiSetup)
+    radio = OaiRadio(own, setup.run)
+    return cast(Radio, LabRadio(radio, Path(own.traffic_log), own.slice_ues)) if own.traffic_log else radio

@@ -1,11 +1,13 @@
-"""An eNB that ranloop starts. It has a session and a log of its own, so it outlives whatever becomes of its agent."""
+"""The OAI programs that ranloop starts. Each has a session and a log of its own."""
 
+import ctypes
 import logging
 import os
 import re
 import signal
 import subprocess
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,49 +20,84 @@ from ranloop.hw.oai.ring import Ring
 log = logging.getLogger(__name__)
 
 _EXIT_GRACE_S = 2.0
-_QUOTED_LINES = 8
+_WRAPPER_TIMEOUT_S = 20.0
+_QUOTED_LINES, _QUOTED_BYTES = 8, 2**14
+_PR_SET_PDEATHSIG = 1
 
 
-class EnbProcess:
-    def __init__(self, launch: OaiLaunch, name: str, ring: Path, run: str) -> None:
+class Modem:
+    def __init__(self, what: str, command: list[str], folder: Path, log: Path, wrapper: Sequence[str] = ()) -> None:
+        """`what` names it in messages."""
+        self.log_path = log
+        self._what, self._command, self._folder, self._wrapper = what, command, folder, wrapper
+        self._process: subprocess.Popen[bytes] | None = None
+
+    @property
+    def running(self) -> bool:
+        """Whether the one that was started last still is."""
+        return self._process is not None and self._process.poll() is None
+
+    def start(self, tied: bool = False) -> None:
+        """One that is `tied` is killed when this thread ends, however it ends. Any other outlives it."""
+        prctl = ctypes.CDLL(None).prctl
+        try:
+            with self.log_path.open("ab") as output:
+                self._process = subprocess.Popen(
+                    [*self._wrapper, *self._command],
+                    cwd=self._folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=output,
+                    start_new_session=True,
+                    preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))) if tied else None,
+                )
+        except OSError as error:
+            raise InputError(f"cannot start {self._what}: {error.filename}: {error.strerror}") from None
+        log.info("started %s; its log is %s", self._what, self.log_path)
+
+    def failure(self, what: str) -> RunError:
+        lines = []
+        with suppress(OSError), self.log_path.open("rb") as file:
+            file.seek(max(0, self.log_path.stat().st_size - _QUOTED_BYTES))
+            lines = file.read().decode(errors="replace").splitlines()
+        last = [line for line in lines if line.strip()][-_QUOTED_LINES:]
+        return RunError("\n".join([f"{self._what} {what}. The end of {self.log_path}:", *last]))
+
+    def drop_priority(self) -> None:
+        """Takes real-time priority from its threads."""
+        if self._process and self.running:
+            for thread in Path(f"/proc/{self._process.pid}/task").glob("*"):
+                with suppress(OSError):
+                    os.sched_setscheduler(int(thread.name), os.SCHED_OTHER, os.sched_param(0))
+
+    def kill(self) -> None:
+        """With all that it has started."""
+        if self._process and self.running:
+            _signal(-self._process.pid, signal.SIGKILL, self._wrapper)
+            self._process.wait()
+
+
+class EnbProcess(Modem):
+    """A base station with the plug-in."""
+
+    def __init__(self, launch: OaiLaunch, name: str, ring: Path, log: str | Path) -> None:
+        """A `log` that is no whole path is in its work_dir."""
         build, config = find_build(_path(launch.build_dir)), _path(launch.config)
         plugin = _path(launch.plugin) if launch.plugin else build / PLUGIN
         if not plugin.is_file() or plugin.stat().st_mtime_ns < (build / ENB).stat().st_mtime_ns:
             raise InputError(f"{plugin} is missing, or older than the eNB; run: ranloop oai build {build}")
         if re.search(r"[\s:]", str(plugin)):
             raise InputError(f"{plugin}: LD_PRELOAD takes no space or colon; put the plug-in elsewhere with --out")
-        self._folder = _path(launch.work_dir or f"~/.local/state/ranloop/{name}")
-        self.log_path = self._folder / f"enb-{run}.log"
+        folder = _path(launch.work_dir or f"~/.local/state/ranloop/{name}")
         try:
             scheduler = launch.scheduler or stock_scheduler(config, launch.arguments)
-            self._folder.mkdir(parents=True, exist_ok=True)
+            folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}; fix the config or work_dir of {name}") from None
         self._own_command = [str(build / ENB), "-O", str(config), *launch.arguments, *HOOK]
         # Through env, so that the wrapper neither loads the plug-in nor drops these.
         settings = [f"LD_PRELOAD={plugin}", f"RANLOOP_RING={ring}", f"RANLOOP_SCHEDULER={scheduler}"]
-        self._command = [*launch.wrapper, "env", *settings, *self._own_command]
-        self._process: subprocess.Popen[bytes] | None = None
-
-    @property
-    def running(self) -> bool:
-        """Whether the one that this agent started last still is."""
-        return self._process is not None and self._process.poll() is None
-
-    def start(self) -> None:
-        try:
-            with self.log_path.open("ab") as output:
-                self._process = subprocess.Popen(
-                    self._command,
-                    cwd=self._folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=output,
-                    stderr=output,
-                    start_new_session=True,
-                )
-        except OSError as error:
-            raise InputError(f"cannot start the eNB: {error.filename}: {error.strerror}") from None
-        log.info("started the eNB; its log is %s", self.log_path)
+        super().__init__(name, ["env", *settings, *self._own_command], folder, folder / log, launch.wrapper)
 
     def adopt(self, ring: Ring) -> None:
         """One that an earlier agent left running will do, if it was started as this one would be."""
@@ -73,34 +110,38 @@ class EnbProcess:
                 )
         log.info("took over the running eNB, process %d", ring.pid)
 
-    def failure(self, what: str) -> RunError:
-        lines = self.log_path.read_text(errors="replace").splitlines() if self.log_path.exists() else []
-        last = [line for line in lines if line.strip()][-_QUOTED_LINES:]
-        return RunError("\n".join([f"the eNB {what}. The end of {self.log_path}:", *last]))
-
     def stop(self, ring: Ring | None) -> None:
         if ring:
-            stop_enb(ring)
-        if self._process and self.running:
-            with suppress(OSError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-                self._process.wait()
+            stop_enb(ring, self._wrapper)
+        self.kill()
 
 
-def stop_enb(ring: Ring) -> None:
-    """Asks first, so that it can switch its radio off."""
+def stop_enb(ring: Ring, wrapper: Sequence[str] = ()) -> None:
+    """Asks first, so that it can switch its radio off. `wrapper` is the one that it was started under."""
     for number in (signal.SIGTERM, signal.SIGKILL):
-        try:
-            if ring.alive:
-                os.kill(ring.pid, number)
-        except PermissionError:
-            raise RunError(f"the eNB, process {ring.pid}, is another user's; end it as that user") from None
-        except ProcessLookupError:
-            pass
+        if ring.alive:
+            _signal(ring.pid, number, wrapper)
         limit_s = time.monotonic() + _EXIT_GRACE_S
         while ring.alive and time.monotonic() < limit_s:
             time.sleep(0.01)
     ring.path.unlink(missing_ok=True)
+
+
+def _signal(target: int, number: signal.Signals, wrapper: Sequence[str]) -> None:
+    """A negative `target` is a process group. What a wrapper such as sudo has started, only that wrapper may end."""
+    if wrapper and os.geteuid():
+        # Through env, as it was started, so that the same rule of sudo allows it.
+        command = [*wrapper, "env", "sh", "-c", f"kill -s {number.name.removeprefix('SIG')} -- {target}"]
+        with suppress(OSError, subprocess.TimeoutExpired):
+            done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_WRAPPER_TIMEOUT_S)
+            if not done.returncode:
+                return
+    try:
+        os.kill(target, number)
+    except PermissionError:
+        raise RunError(f"the base station, process {abs(target)}, is another user's; end it as that user") from None
+    except ProcessLookupError:
+        pass
 
 
 def _path(text: str) -> Path:

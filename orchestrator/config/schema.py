@@ -26,6 +26,8 @@ from ranloop.orchestrator.radios.emulated.section import Emulated
 from ranloop.orchestrator.radios.external import ExternalCell, ExternalGroup
 from ranloop.orchestrator.radios.group import AgentSpec, RadioContext, RadioGroup, Slice
 from ranloop.orchestrator.radios.oai.group import OaiGroup
+from ranloop.orchestrator.radios.oai.lab.group import LabGroup
+from ranloop.orchestrator.radios.oai.lab.section import OaiLab
 from ranloop.orchestrator.radios.oai.section import OaiCell
 
 
@@ -71,6 +73,8 @@ class Config(Section):
     """The FPGA annealer."""
     oai: list[OaiCell] = Field(default_factory=list)
     """Real OpenAirInterface cells, each with an agent of its own."""
+    oai_lab: OaiLab | None = None
+    """Runs the cells of oai with UEs, a channel emulator and traffic, all on this machine; see real-cells.md."""
     radios: list[ExternalCell] = Field(default_factory=list)
     """Cells of your own kinds of radio, each with an agent of its own; see extending.md."""
     lab: Lab = Lab()
@@ -104,7 +108,8 @@ class Config(Section):
             controllers=tuple(self.enabled_sections),
             python_path=tuple(self.python_path or ()),
         )
-        return [EmulatedGroup(self.emulated, context), OaiGroup(self.oai, context), ExternalGroup(self.radios, context)]
+        oai = LabGroup(self.oai, self.oai_lab, context) if self.oai_lab else OaiGroup(self.oai, context)
+        return [EmulatedGroup(self.emulated, context), oai, ExternalGroup(self.radios, context)]
 
     @property
     def agent_specs(self) -> list[AgentSpec]:

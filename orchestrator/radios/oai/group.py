@@ -68,20 +68,26 @@ class OaiGroup(CellGroup[OaiCell]):
             for earlier in self.cells[:index]:
                 if earlier.name != cell.name and (earlier.host, earlier.ring_file) == (cell.host, cell.ring_file):
                     yield "oai", f"oai: {earlier.name} and {cell.name} have one ring; give each its own"
-            if (cell.build_dir is None) != (cell.config is None):
-                yield "oai", f"oai: to start {cell.name}, give both build_dir and config; to attach to it, neither"
-            elif cell.build_dir is None and (given := [key for key in _FOR_STARTING if getattr(cell, key)]):
-                yield (
-                    "oai",
-                    f"oai: {cell.name} is attached to, so nothing would use its {', '.join(given)}; "
-                    "remove that, or add build_dir and config",
-                )
+            yield from self._start_conflicts(cell)
+
+    def _start_conflicts(self, cell: OaiCell) -> Iterator[Conflict]:
+        if (cell.build_dir is None) != (cell.config is None):
+            yield "oai", f"oai: to start {cell.name}, give both build_dir and config; to attach to it, neither"
+        elif cell.build_dir is None and (given := [key for key in _FOR_STARTING if getattr(cell, key)]):
+            yield (
+                "oai",
+                f"oai: {cell.name} is attached to, so nothing would use its {', '.join(given)}; "
+                "remove that, or add build_dir and config",
+            )
 
     def overview(self) -> list[Iterable[Line]]:
         return [self._describe(cell) for cell in self.cells]
 
+    def _origin(self, cell: OaiCell) -> str:
+        return f"started from {cell.build_dir} with {cell.config}" if cell.build_dir else f"found at {cell.ring_file}"
+
     def _describe(self, cell: OaiCell) -> Iterator[Line]:
-        how = f"started from {cell.build_dir} with {cell.config}" if cell.build_dir else f"found at {cell.ring_file}"
+        how = self._origin(cell)
         modem = MODEMS[self.context.standard].name
         yield "Real cell", f"{cell.name} on {cell.host or 'this machine'}: an OAI {modem}, {how}"
         can = self.capabilities(cell)

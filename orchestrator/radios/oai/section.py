@@ -52,3 +52,8 @@ class OaiCell(RadioCell):
     @property
     def ring_file(self) -> str:
         return self.ring or str(ring_path(self.name))
+
+    @property
+    def traffic_file(self) -> str:
+        """Where the lab logs its traffic."""
+        return f"{self.ring_file}.traffic"

@@ -1,0 +1,189 @@
+"""One cell of the lab: its base station and UEs, each in a network namespace of its own, and their traffic."""
+
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from ranloop.agents.oai.process import EnbProcess, Modem
+from ranloop.agents.oai.traffic_log import TrafficLog
+from ranloop.base.errors import InputError
+from ranloop.hw.channel.emulator import ChannelEmulator
+from ranloop.hw.channel.port import Port, listen
+from ranloop.hw.oai.ring import Ring, find_ring
+from ranloop.orchestrator.radios.oai.lab.modems import CHANNEL_PORT
+from ranloop.orchestrator.radios.oai.lab.namespace import Namespace
+from ranloop.orchestrator.radios.oai.lab.plan import Conditions, LabPlan
+from ranloop.orchestrator.radios.oai.lab.traffic import UDP_PORT, Flows, udp_socket
+
+# Without a core network OAI has these addresses, and the last byte picks the UE in order of attachment.
+_NETWORK, _CELL_BYTE, _FIRST_UE_BYTE = "10.0.1", 1, 2
+_UE_TUNNEL = "oaitun_ue1"
+_SPARE_ADDRESSES = 4  # an attempt to attach that fails halfway uses one up
+_GREETING_SLOTS = 100
+_IP_PKTINFO = 8
+_CELL_LEAD_S = 0.003  # from the end of what a base station has read to the end of what it has written, about
+
+
+class Node:
+    """A modem's place in the lab."""
+
+    port: Port
+
+    def __init__(self, name: str, stack: ExitStack) -> None:
+        self.name, self.namespace = name, stack.enter_context(closing(Namespace()))
+        with self.namespace.entered():
+            self.listener, self.udp = stack.enter_context(listen(CHANNEL_PORT)), stack.enter_context(udp_socket())
+        self.modem: Modem | None = None
+        self.address = ""
+        self.rnti = 0
+
+    def datagrams(self) -> Iterator[tuple[bytes, str]]:
+        with suppress(BlockingIOError):
+            while True:
+                payload, (source, _) = self.udp.recvfrom(2048)
+                yield payload, source
+
+
+class LabCell:
+    def __init__(self, plan: LabPlan, index: int, stack: ExitStack) -> None:
+        self._plan, self._index, self._own, self._stack = plan, index, plan.cells[index], stack
+        if running := find_ring(self._own.ring):
+            with closing(running):
+                raise InputError(
+                    f"a base station (process {running.pid}) already runs as {self._own.name}; "
+                    f"rename the cell, or end it with: ranloop oai stop {self._own.ring}"
+                )
+        for file in (self._own.ring, self._own.traffic_log):
+            stack.callback(file.unlink, missing_ok=True)
+        conditions, self._slot_samples = plan.conditions, plan.channel.slot_samples
+        ues, slot_ns = conditions.downlink.ues_per_cell, 10**9 * self._slot_samples // plan.channel.rate_hz
+        self.station = Node(self._own.name, stack)
+        self.ues = [Node(f"{self._own.name}-ue-{rank}", stack) for rank in range(ues)]
+        self.log = stack.enter_context(closing(TrafficLog(self._own.traffic_log, ues)))
+        self._downlink = Flows(conditions.downlink, index, slot_ns, self.log, uplink=False)
+        self._uplink = Flows(conditions.uplink, index, slot_ns, self.log, uplink=True)
+        self._conditions, self._cell_lead = conditions, round(_CELL_LEAD_S * 1e9 / slot_ns)
+        self._origin: int | None = None  # the slot at which the run's traffic began
+        self._slot = 0
+        self._ring: Ring | None = None
+        self._rntis: dict[int, None] = {}  # all that the base station has given out, in order
+
+    def attach(self, emulator: ChannelEmulator, plugin: Path | None) -> Iterator[None]:
+        """Starts the base station, and then its UEs in turn. It yields whenever it has to wait."""
+        plan, station, launch = self._plan, self.station, self._own.launch
+        launch = launch if launch.plugin else replace(launch, plugin=str(plugin))
+        self._start(station, EnbProcess(launch, station.name, self._own.ring, plan.logs / f"{station.name}-modem.log"))
+        yield from self._await(
+            station, self._is_scheduling, self._own.start_timeout_s, "scheduled no TTI within start_"
+        )
+        for rank, ue in enumerate(self.ues):
+            folder = plan.folder / ue.name
+            folder.mkdir()
+            arguments = plan.modems.prepare_ue(folder, Path(launch.config), plan.folder / station.name)
+            command = [str(plan.modems.program(plan.modems.ue_program)), *arguments, *plan.ue_arguments]
+            self._start(ue, Modem(ue.name, command, folder, plan.logs / f"{ue.name}.log"))
+            yield from self._await(ue, self._greeter(ue, rank), plan.attach_timeout_s, "did not attach within attach_")
+            taken = {other.rnti for other in self.ues}
+            ue.rnti = self.log.ues["rnti"][rank] = next(rnti for rnti in reversed(self._rntis) if rnti not in taken)
+            emulator.poller.watch(ue.udp.fileno(), lambda rank=rank: self._receive_downlink(rank))  # type: ignore[misc]
+        emulator.poller.watch(station.udp.fileno(), self._receive_uplink)
+
+    def change(self, conditions: Conditions) -> None:
+        if conditions.downlink.traffic != self._conditions.downlink.traffic:
+            self._downlink.change(conditions.downlink)
+        if conditions.uplink.traffic != self._conditions.uplink.traffic:
+            self._uplink.change(conditions.uplink)
+        self._conditions = conditions
+
+    def offer_traffic(self) -> bool:
+        """From the first TTI of the cell's agent on. True once for each slot."""
+        slot = self._next_slot(self.station)
+        if slot == self._slot:
+            return False
+        self._slot = slot
+        if self._origin is None and self.log.wanted:
+            self._origin = slot
+        if self._origin is not None:
+            ues, tti = self.ues, slot - self._origin
+            self._downlink.offer(tti, self._send_downlink, lambda _: slot)
+            self._uplink.offer(tti, self._send_uplink, lambda rank: self._next_slot(ues[rank]))
+        return True
+
+    def supervise(self) -> None:
+        """A lab that has lost a modem would go on with wrong numbers."""
+        for node in (self.station, *self.ues):
+            if node.modem:
+                if not node.modem.running:
+                    raise node.modem.failure("has ended")
+                if node.port.fault:
+                    raise node.modem.failure(f"{node.port.fault}, by the channel emulator's account")
+                # With no device to wait for, OAI's real-time threads would take every core of a small machine.
+                node.modem.drop_priority()
+
+    def _start(self, node: Node, modem: Modem) -> None:
+        with node.namespace.entered():
+            modem.start(tied=True)
+        node.modem = modem
+        self._stack.callback(modem.kill)
+
+    def _await(self, node: Node, done: Callable[[], bool], timeout_s: float, failure: str) -> Iterator[None]:
+        assert node.modem
+        limit_s = time.monotonic() + timeout_s
+        while not done():
+            if time.monotonic() > limit_s:
+                raise node.modem.failure(f"{failure}timeout, {timeout_s:g} s")
+            yield
+
+    def _is_scheduling(self) -> bool:
+        if not self._ring and (ring := find_ring(self._own.ring)):
+            self._ring = self._stack.enter_context(closing(ring))
+        scheduling = self._ring is not None and self._ring.written > 0 and self.station.port.awaited
+        return scheduling and self._plan.modems.accepts_ues(self._plan.folder / self.station.name)
+
+    def _greeter(self, ue: Node, rank: int) -> Callable[[], bool]:
+        """A UE has attached when a packet reaches it. That also tells which address is its own."""
+        addresses = [f"{_NETWORK}.{_FIRST_UE_BYTE + rank + spare}" for spare in range(_SPARE_ADDRESSES)]
+        for address in addresses:
+            ue.namespace.add_address(address)
+        due_slot = 0
+
+        def greeted() -> bool:
+            nonlocal due_slot
+            while self._ring and (record := self._ring.read()):
+                self._rntis.update(dict.fromkeys(each.rnti for each in record.ues))
+            if self._slot >= due_slot and ue.namespace.is_up(_UE_TUNNEL):
+                due_slot = self._slot + _GREETING_SLOTS
+                for address in sorted(set(addresses) - {other.address for other in self.ues}):
+                    with suppress(OSError):
+                        self.station.udp.sendto(address.encode(), (address, UDP_PORT))
+            ue.address = next((payload.decode() for payload, _ in ue.datagrams()), "")
+            return bool(ue.address)
+
+        return greeted
+
+    def _next_slot(self, node: Node) -> int:
+        return -(-node.port.reader.horizon // self._slot_samples)
+
+    def _send_downlink(self, rank: int, payload: bytes) -> None:
+        self.station.udp.sendto(payload, (self.ues[rank].address, UDP_PORT))
+
+    def _send_uplink(self, rank: int, payload: bytes) -> None:
+        # Every UE's tunnel has the same address, so the packet is told which to come from.
+        source = bytes(4) + socket.inet_aton(self.ues[rank].address) + bytes(4)
+        control = [(socket.IPPROTO_IP, _IP_PKTINFO, source)]
+        self.ues[rank].udp.sendmsg([payload], control, 0, (f"{_NETWORK}.{_CELL_BYTE}", UDP_PORT))
+
+    def _receive_downlink(self, rank: int) -> None:
+        ue = self.ues[rank]
+        for payload, _ in ue.datagrams():
+            self._downlink.receive(rank, payload, self._next_slot(ue) - self._plan.modems.ue_lead_slots)
+
+    def _receive_uplink(self) -> None:
+        ranks = {ue.address: rank for rank, ue in enumerate(self.ues)}
+        for payload, source in self.station.datagrams():
+            if source in ranks:
+                self._uplink.receive(ranks[source], payload, self._next_slot(self.station) - self._cell_lead)

@@ -1,0 +1,93 @@
+"""The lab's links: from the geometry or a matrix to the gains, delays and noise of the channel emulator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ranloop.base.arrays import FloatArray
+from ranloop.hw.channel.mixer import LONGEST_DELAY_S, Links
+from ranloop.hw.radio.fading import LIGHT_M_PER_S
+from ranloop.hw.radio.layout import Layout, points_in_hexagons
+from ranloop.hw.radio.propagation import Propagation
+from ranloop.orchestrator.radios.group import RadioContext
+from ranloop.orchestrator.radios.oai.lab.section import OaiLab
+
+# Of a resource element that OAI sends, in steps of the converter. Its transforms keep the power.
+REFERENCE_AMPLITUDE = 512
+_INAUDIBLE_DB = -60  # this far below the noise, a link is not computed
+_PLACES_TRIED = 50
+
+
+@dataclass(frozen=True, slots=True)
+class LinkBudget:
+    """Each array is [ue, cell], with the UEs cell by cell."""
+
+    snr_db: FloatArray
+    uplink_snr_db: FloatArray
+    delays_s: FloatArray
+
+    @property
+    def serves(self) -> np.typing.NDArray[np.bool_]:
+        ues, cells = self.snr_db.shape
+        return np.repeat(np.eye(cells, dtype=bool), ues // cells, axis=0)
+
+    @property
+    def interference(self) -> FloatArray:
+        """[cell, cell], linear: the row's power over the column's own, averaged over the column's UEs."""
+        cells = self.snr_db.shape[1]
+        relative = 10 ** ((self.snr_db - self.snr_db[self.serves][:, None]) / 10) * ~self.serves
+        return np.ascontiguousarray(relative.reshape(cells, -1, cells).mean(axis=1).T)
+
+    def links(self, coupled: bool = True) -> tuple[Links, Links]:
+        """The downlink and the uplink. Without `coupled`, a UE and a cell hear each other only if it serves the UE."""
+        serves = self.serves
+        heard = serves | coupled
+        return (
+            _links(self.snr_db.T, heard.T, serves.T, self.delays_s.T),
+            _links(self.uplink_snr_db, heard, serves, self.delays_s),
+        )
+
+
+def _links(
+    snr_db: FloatArray, heard: np.typing.NDArray[np.bool_], wanted: np.typing.NDArray[np.bool_], delays_s: FloatArray
+) -> Links:
+    """Each receiver has an ideal gain control: its strongest wanted signal keeps the level at which it was sent."""
+    level_db = np.maximum(0, np.where(wanted, snr_db, -np.inf).max(axis=0))
+    gains = 10 ** ((snr_db - level_db) / 20) * (heard & (snr_db > _INAUDIBLE_DB))
+    return Links(gains, delays_s, REFERENCE_AMPLITUDE * 10 ** (-level_db / 20))
+
+
+def link_budget(lab: OaiLab, layout: Layout, context: RadioContext) -> LinkBudget:
+    cells = len(layout.stations)
+    ues = cells * lab.ues_per_cell
+
+    def by_ue(rows: list[list[float]]) -> FloatArray:
+        return np.repeat(np.array(rows, float), ues // len(rows), axis=0)
+
+    if lab.snr_db is None:
+        snr_db, delays_s = _from_geometry(lab, layout, context)
+    else:
+        snr_db, delays_s = by_ue(lab.snr_db), np.zeros((ues, cells))
+    if lab.delay_us is not None:
+        delays_s = by_ue(lab.delay_us) / 1e6
+    if isinstance(lab.uplink_snr_db, list):
+        return LinkBudget(snr_db, by_ue(lab.uplink_snr_db), delays_s)
+    # As under power control that makes up for the whole path loss.
+    own_db = snr_db[np.arange(ues), np.arange(ues) // lab.ues_per_cell]
+    return LinkBudget(snr_db, snr_db - own_db[:, None] + lab.uplink_snr_db, delays_s)
+
+
+def _from_geometry(lab: OaiLab, layout: Layout, context: RadioContext) -> tuple[FloatArray, FloatArray]:
+    propagation, rng = Propagation(layout, context.rbs, context.carrier_ghz), np.random.default_rng(context.seed)
+    own = np.repeat(np.arange(len(layout.stations)), lab.ues_per_cell)
+    if lab.ue_places_m is None:
+        places_m = points_in_hexagons(np.tile(layout.homes()[own], (_PLACES_TRIED, 1)), layout.radius_m, rng)
+    else:
+        places_m = np.array(lab.ue_places_m)
+    snr_db = propagation.snr_db(places_m) + propagation.shadowing_db(len(places_m), lab.shadowing_db, rng)
+    # Of the places drawn for a UE, the first at which its own cell is the strongest.
+    served = snr_db.argmax(axis=1).reshape(-1, len(own)) == own
+    chosen = served.argmax(axis=0) * len(own) + np.arange(len(own))
+    masts_m = np.array([(station.x_m, station.y_m) for station in layout.stations])
+    distances_m = np.linalg.norm(places_m[chosen, None] - masts_m, axis=2)
+    return snr_db[chosen], np.minimum(distances_m / LIGHT_M_PER_S, LONGEST_DELAY_S)
