@@ -45,7 +45,7 @@ class Probe(Controller):
 
 
 def learned_matrix(metrics: Mapping[str, AnyArray], names: Sequence[str], downlink_share: float) -> FloatArray:
-    """[cell, cell], linear; the row disturbs the column. `metrics` are the Probe's by period, NaN where it gave none."""
+    """[cell, cell], linear; the row disturbs the column. `metrics` are the Probe's by period, or NaN."""
     senders, heard = metrics.get("sender", np.zeros(0)), np.zeros((len(names), len(names)))
     for sender, name in enumerate(names):
         turns = senders == sender

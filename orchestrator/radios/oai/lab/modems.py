@@ -15,6 +15,7 @@ _CLIENT = [
     "--log_config.global_log_options", "nocolor",
 ]  # fmt: skip
 _CONFIGS = "ci-scripts/conf_files"
+_PREAMBLE_MARGIN_DB = 14  # half of what correlating with a preamble gains
 _LTE_TDD = ("DSUUUDSUUU", "DSUUDDSUUD", "DSUDDDSUDD", "DSUUUDDDDD", "DSUUDDDDDD", "DSUDDDDDDD", "DSUUUDSUUD")
 
 
@@ -41,7 +42,8 @@ class Modems(ABC):
         """In slots."""
 
     @abstractmethod
-    def cell_arguments(self, cell: int) -> list[str]: ...
+    def cell_arguments(self, cell: int, uplink_snr_db: float) -> list[str]:
+        """`uplink_snr_db` is that of its weakest UE."""
 
     @abstractmethod
     def prepare_ue(self, folder: Path, cell_config: Path, cell_folder: Path) -> list[str]:
@@ -92,12 +94,14 @@ class LteModems(Modems):
         # OAI's UE measures noise beside the synchronisation signals. Were they aligned, its CQI would miss the others.
         return 0 if self.context.tdd else cell % 5
 
-    def cell_arguments(self, cell: int) -> list[str]:
+    def cell_arguments(self, cell: int, uplink_snr_db: float) -> list[str]:
         carrier = "eNBs.[0].component_carriers.[0]"
         settings: dict[str, object] = {
             "eNBs.[0].eNB_ID": 0xE00 + cell,
             f"{carrier}.Nid_cell": 10 + cell,
             f"{carrier}.prach_root": 8 * cell,
+            # In tenths of a dB over the noise. At OAI's 10 dB, the data of a neighbour's UE passes for a preamble.
+            "L1s.[0].prach_dtx_threshold": round(10 * max(10, uplink_snr_db + _PREAMBLE_MARGIN_DB)),
             "MACRLCs.[0].scheduler_mode": "default",
         }
         if pattern := self.context.tdd:
@@ -131,7 +135,7 @@ class NrModems(Modems):
     def frame_offset(self, cell: int) -> int:
         return 0
 
-    def cell_arguments(self, cell: int) -> list[str]:
+    def cell_arguments(self, cell: int, uplink_snr_db: float) -> list[str]:
         settings = {"gNBs.[0].gNB_ID": 0xE00 + cell, "gNBs.[0].servingCellConfigCommon.[0].physCellId": 10 + cell}
         return [*_CLIENT, "--do-ra", *_options(settings)]
 

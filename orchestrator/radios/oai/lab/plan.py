@@ -99,8 +99,10 @@ class Planner:
 
     def _cell_plan(self, index: int, cell: OaiCell, folder: Path) -> CellPlan:
         modems = self._modems(cell.build_dir)
+        weakest_db = float(self.budget.uplink_snr_db[self.budget.serves[:, index], index].min())
+        arguments = [*modems.cell_arguments(index, weakest_db), *cell.arguments]
         launch = OaiLaunch(
-            str(modems.build), str(modems.cell_config(cell.config)), [*modems.cell_arguments(index), *cell.arguments],
+            str(modems.build), str(modems.cell_config(cell.config)), arguments,
             cell.wrapper, cell.scheduler, cell.plugin, str(folder / cell.name),
         )  # fmt: skip
         ring, traffic_log = (Path(file).expanduser() for file in (cell.ring_file, cell.traffic_file))
