@@ -15,4 +15,4 @@ from ranloop.agents.radio import Radio
 def open_radio(setup: Setup) -> Radio:
     own = msgspec.convert(setup.radio, OaiSetup)
     radio = OaiRadio(own, setup.run)
-    return cast(Radio, LabRadio(radio, Path(own.traffic_log), own.slice_ues)) if own.traffic_log else radio
+    return cast(Radio, LabRadio(radio, Path(own.traffic_log))) if own.traffic_log else radio

@@ -20,7 +20,8 @@ class Enb:
         self.losses = 0
         self.adopted = False  # it was running before this agent came
         self._setup, self._path = setup, Path(setup.ring).expanduser()
-        self._process = EnbProcess(setup.launch, setup.name, self._path, f"enb-{run}.log") if setup.launch else None
+        launch, log_name = setup.launch, f"enb-{run}.log"
+        self._process = EnbProcess(launch, setup.name, self._path, log_name, setup.standard) if launch else None
         self._starting: Ring | None = None
         self._started_s = -_RESTART_PAUSE_S
 

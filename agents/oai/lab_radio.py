@@ -1,6 +1,5 @@
 """A real cell in the lab, where it is also known what its UEs were offered, and what reached them."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,8 @@ from ranloop.base.arrays import AnyArray, FloatArray, IntArray
 class LabRadio:
     """Adds to the samples and counters of `radio`, and leaves all else to it."""
 
-    def __init__(self, radio: Radio, traffic_log: Path, slices: Sequence[int]) -> None:
-        """`slices` are how many UEs each has."""
+    def __init__(self, radio: Radio, traffic_log: Path) -> None:
         self._radio, self._log = radio, TrafficLog(traffic_log)
-        ues = len(self._log.ues)
-        self._slices = np.append(np.repeat(np.arange(len(slices)), slices), np.full(ues, -1))[:ues]
         self._sampled_ns = self._newest_ns = 0  # the wall clock at the last TTI of the last sample, and at the newest
         self._sent = self._energies()
 
@@ -71,7 +67,7 @@ class LabRadio:
             return np.bincount(rows[:, UE], rows[:, column], len(rntis)).astype(np.int64)
 
         packets = np.bincount(delivered[:, UE], minlength=len(rntis))
-        same = rntis[:, None] == columns.get("ue_rnti", np.zeros((1, 0)))
+        same = rntis[:, None] == columns["ue_rnti"]
         theirs = {name: np.where(same, each, 0).sum(axis=1) for name, each in columns.items() if name[:3] == "ue_"}
         own = {
             "ue_rnti": rntis,
@@ -79,7 +75,7 @@ class LabRadio:
             "ue_carried_bits": 8 * total(delivered, BYTES),
             "ue_packets": packets,
             "ue_delay_ms": total(delivered, DELAY_US) / 1000 / np.where(packets > 0, packets, np.nan),
-            "ue_slice": self._slices,
+            "ue_slice": np.where(same.any(axis=1), theirs["ue_slice"], -1),
         }
         return {name: values[None] for name, values in (theirs | own).items()}
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from ranloop.agents.oai.scheduler import HOOK, stock_scheduler
 from ranloop.agents.oai.setup import OaiLaunch
 from ranloop.base.errors import InputError, RunError
-from ranloop.hw.oai.compiler import ENB, PLUGIN, find_build
+from ranloop.hw.oai.compiler import MODEMS, find_build
 from ranloop.hw.oai.ring import Ring
 
 log = logging.getLogger(__name__)
@@ -80,23 +80,25 @@ class Modem:
 class EnbProcess(Modem):
     """A base station with the plug-in."""
 
-    def __init__(self, launch: OaiLaunch, name: str, ring: Path, log: str | Path) -> None:
+    def __init__(self, launch: OaiLaunch, name: str, ring: Path, log: str | Path, standard: str = "lte") -> None:
         """A `log` that is no whole path is in its work_dir."""
-        build, config = find_build(_path(launch.build_dir)), _path(launch.config)
-        plugin = _path(launch.plugin) if launch.plugin else build / PLUGIN
-        if not plugin.is_file() or plugin.stat().st_mtime_ns < (build / ENB).stat().st_mtime_ns:
-            raise InputError(f"{plugin} is missing, or older than the eNB; run: ranloop oai build {build}")
+        kind, build, config = MODEMS[standard], find_build(_path(launch.build_dir), standard), _path(launch.config)
+        plugin = _path(launch.plugin) if launch.plugin else build / kind.plugin
+        if not plugin.is_file() or plugin.stat().st_mtime_ns < (build / kind.program).stat().st_mtime_ns:
+            raise InputError(f"{plugin} is missing, or older than the {kind.name}; run: ranloop oai build {build}")
         if re.search(r"[\s:]", str(plugin)):
             raise InputError(f"{plugin}: LD_PRELOAD takes no space or colon; put the plug-in elsewhere with --out")
         folder = _path(launch.work_dir or f"~/.local/state/ranloop/{name}")
+        self._own_command = [str(build / kind.program), "-O", str(config), *launch.arguments]
+        # Through env, so that the wrapper neither loads the plug-in nor drops these.
+        settings = [f"LD_PRELOAD={plugin}", f"RANLOOP_RING={ring}"]
         try:
-            scheduler = launch.scheduler or stock_scheduler(config, launch.arguments)
+            if standard == "lte":
+                self._own_command += HOOK
+                settings.append(f"RANLOOP_SCHEDULER={launch.scheduler or stock_scheduler(config, launch.arguments)}")
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}; fix the config or work_dir of {name}") from None
-        self._own_command = [str(build / ENB), "-O", str(config), *launch.arguments, *HOOK]
-        # Through env, so that the wrapper neither loads the plug-in nor drops these.
-        settings = [f"LD_PRELOAD={plugin}", f"RANLOOP_RING={ring}", f"RANLOOP_SCHEDULER={scheduler}"]
         super().__init__(name, ["env", *settings, *self._own_command], folder, folder / log, launch.wrapper)
 
     def adopt(self, ring: Ring) -> None:
@@ -105,10 +107,10 @@ class EnbProcess(Modem):
             command = os.fsdecode(Path(f"/proc/{ring.pid}/cmdline").read_bytes()).split("\0")[:-1]
             if command[-len(self._own_command) :] != self._own_command:
                 raise InputError(
-                    f"an eNB (process {ring.pid}) already runs as this cell, with other arguments; "
+                    f"a base station (process {ring.pid}) already runs as this cell, with other arguments; "
                     f"end it with: ranloop oai stop {ring.path}"
                 )
-        log.info("took over the running eNB, process %d", ring.pid)
+        log.info("took over the running base station, process %d", ring.pid)
 
     def stop(self, ring: Ring | None) -> None:
         if ring:

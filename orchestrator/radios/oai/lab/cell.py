@@ -76,7 +76,8 @@ class LabCell:
         """Starts the base station, and then its UEs in turn. It yields whenever it has to wait."""
         plan, station, launch = self._plan, self.station, self._own.launch
         launch = launch if launch.plugin else replace(launch, plugin=str(plugin))
-        self._start(station, EnbProcess(launch, station.name, self._own.ring, plan.logs / f"{station.name}-modem.log"))
+        log, standard = plan.logs / f"{station.name}-modem.log", plan.modems.context.standard
+        self._start(station, EnbProcess(launch, station.name, self._own.ring, log, standard))
         yield from self._await(
             station, self._is_scheduling, self._own.start_timeout_s, "scheduled no TTI within start_"
         )

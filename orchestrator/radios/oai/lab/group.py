@@ -12,6 +12,7 @@ from ranloop.agents.oai.setup import OaiSetup
 from ranloop.base.arrays import FloatArray
 from ranloop.base.section import Conflict, Line
 from ranloop.hw.radio.layout import Layout
+from ranloop.orchestrator.radios.emulated.links import interference_of
 from ranloop.orchestrator.radios.group import AgentSpec, Features, Medium, Placement, RadioContext, RadioGroup
 from ranloop.orchestrator.radios.oai.group import OaiGroup
 from ranloop.orchestrator.radios.oai.lab import rules
@@ -34,8 +35,7 @@ class LabGroup(OaiGroup):
         self._lab = lab
 
     def setup(self, spec: AgentSpec, address: str, features: Features) -> OaiSetup:
-        log, slices = self.cell_of(spec).traffic_file, [each.ues for each in self.context.slices]
-        return replace(super().setup(spec, address, features), launch=None, traffic_log=log, slice_ues=slices)
+        return replace(super().setup(spec, address, features), launch=None, traffic_log=self.cell_of(spec).traffic_file)
 
     def conflicts(self) -> Iterator[Conflict]:
         yield from super().conflicts()
@@ -46,7 +46,7 @@ class LabGroup(OaiGroup):
 
     @property
     def interference(self) -> FloatArray:
-        return self._planner.budget.interference
+        return interference_of(self._planner.budget.snr_db.tolist())
 
     @property
     def input_files(self) -> list[Path]:

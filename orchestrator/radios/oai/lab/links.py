@@ -31,13 +31,6 @@ class LinkBudget:
         ues, cells = self.snr_db.shape
         return np.repeat(np.eye(cells, dtype=bool), ues // cells, axis=0)
 
-    @property
-    def interference(self) -> FloatArray:
-        """[cell, cell], linear: the row's power over the column's own, averaged over the column's UEs."""
-        cells = self.snr_db.shape[1]
-        relative = 10 ** ((self.snr_db - self.snr_db[self.serves][:, None]) / 10) * ~self.serves
-        return np.ascontiguousarray(relative.reshape(cells, -1, cells).mean(axis=1).T)
-
     def links(self, coupled: bool = True) -> tuple[Links, Links]:
         """The downlink and the uplink. Without `coupled`, a UE and a cell hear each other only if it serves the UE."""
         serves = self.serves

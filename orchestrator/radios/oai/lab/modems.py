@@ -16,13 +16,11 @@ _CLIENT = [
 ]  # fmt: skip
 _CONFIGS = "ci-scripts/conf_files"
 _PREAMBLE_MARGIN_DB = 14  # half of what correlating with a preamble gains
-_LTE_TDD = ("DSUUUDSUUU", "DSUUDDSUUD", "DSUDDDSUDD", "DSUUUDDDDD", "DSUUDDDDDD", "DSUDDDDDDD", "DSUUUDSUUD")
 
 
 class Modems(ABC):
     """The base station and the UE of one standard."""
 
-    cell_program: ClassVar[str]
     ue_program: ClassVar[str]
     ue_lead_slots: ClassVar[int]  # from the end of what a UE has read to the end of what it has written
     band_setting: ClassVar[str]
@@ -78,7 +76,7 @@ class Modems(ABC):
 
 
 class LteModems(Modems):
-    cell_program, ue_program, ue_lead_slots, band_setting = "lte-softmodem", "lte-uesoftmodem", 2, "N_RB_DL"
+    ue_program, ue_lead_slots, band_setting = "lte-uesoftmodem", 2, "N_RB_DL"
 
     def config_name(self) -> str:
         rbs = self.context.rbs
@@ -104,8 +102,6 @@ class LteModems(Modems):
             "L1s.[0].prach_dtx_threshold": round(10 * max(10, uplink_snr_db + _PREAMBLE_MARGIN_DB)),
             "MACRLCs.[0].scheduler_mode": "default",
         }
-        if pattern := self.context.tdd:
-            settings[f"{carrier}.tdd_config"] = lte_tdd_config(pattern)
         return [*_CLIENT, *_options(settings)]
 
     def prepare_ue(self, folder: Path, cell_config: Path, cell_folder: Path) -> list[str]:
@@ -120,7 +116,7 @@ class LteModems(Modems):
 class NrModems(Modems):
     """In OAI's do-ra mode, which needs no core network. The gNB hands its one UE the cell's settings in two files."""
 
-    cell_program, ue_program, ue_lead_slots, band_setting = "nr-softmodem", "nr-uesoftmodem", 3, "dl_carrierBandwidth"
+    ue_program, ue_lead_slots, band_setting = "nr-uesoftmodem", 3, "dl_carrierBandwidth"
     _FILES: ClassVar = {"--reconfig-file": "reconfig.raw", "--rbconfig-file": "rbconfig.raw"}
 
     def config_name(self) -> str:
@@ -150,11 +146,6 @@ class NrModems(Modems):
 
 def modems_of(context: RadioContext) -> type[Modems]:
     return NrModems if context.standard == "nr" else LteModems
-
-
-def lte_tdd_config(pattern: str) -> int | None:
-    """The number of an uplink-downlink configuration of TS 36.211."""
-    return next((number for number, known in enumerate(_LTE_TDD) if known in (pattern, 2 * pattern)), None)
 
 
 def setting(config: Path, name: str) -> str:

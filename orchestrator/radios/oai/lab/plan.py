@@ -14,6 +14,7 @@ from ranloop.agents.oai.setup import OaiLaunch
 from ranloop.base.errors import InputError
 from ranloop.hw.channel.emulator import ChannelSettings
 from ranloop.hw.channel.fading import Fading
+from ranloop.hw.oai.compiler import MODEMS, find_build
 from ranloop.hw.radio.fading import doppler_hz
 from ranloop.hw.radio.layout import Layout
 from ranloop.orchestrator.inputs.trace import read_load_trace
@@ -109,18 +110,14 @@ class Planner:
         return CellPlan(cell.name, launch, ring, traffic_log, cell.start_timeout)
 
     def _modems(self, build_dir: str | None) -> Modems:
-        kind = modems_of(self.context)
+        standard = self.context.standard
         named = build_dir or self.lab.build_dir or os.environ.get("OAI_BUILD_DIR") or self.cells[0].build_dir
         if not named:
             raise InputError(
                 "oai_lab: needs a build of OpenAirInterface; "
-                f"set OAI_BUILD_DIR or oai_lab.build_dir to the folder that holds {kind.cell_program}"
+                f"set OAI_BUILD_DIR or oai_lab.build_dir to the folder that holds {MODEMS[standard].program}"
             )
-        folder = Path(named).expanduser().absolute()
-        for build in (folder, folder / "cmake_targets/ran_build/build"):
-            if (build / kind.cell_program).is_file():
-                return kind(build, self.context)
-        raise InputError(f"oai_lab: {folder} holds no {kind.cell_program}; name the folder in which you built OAI")
+        return modems_of(self.context)(find_build(Path(named).expanduser(), standard), self.context)
 
 
 def _steady(load_mbps: float | list[float]) -> Replay:

@@ -85,7 +85,7 @@ class Lab:
         for launch in (cell.launch for cell in plan.cells if not cell.launch.plugin):
             if launch.build_dir not in plugins:
                 out = plan.folder / f"plugin-{len(plugins)}.so"
-                plugins[launch.build_dir] = compile_plugin(Path(launch.build_dir), out)
+                plugins[launch.build_dir] = compile_plugin(Path(launch.build_dir), out, plan.modems.context.standard)
         attaching = [
             cell.attach(emulator, plugins.get(own.launch.build_dir))
             for cell, own in zip(self._cells, plan.cells, strict=True)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ranloop.base.section import Conflict, Line
 from ranloop.orchestrator.radios.group import RadioContext
-from ranloop.orchestrator.radios.oai.lab.modems import lte_tdd_config
 from ranloop.orchestrator.radios.oai.lab.section import OaiLab
 from ranloop.orchestrator.radios.oai.section import OaiCell
 
@@ -47,8 +46,6 @@ def conflicts(lab: OaiLab, cells: Sequence[OaiCell], context: RadioContext) -> I
             "oai_lab.ues_per_cell radio.standard",
             "oai_lab.ues_per_cell: without a core network, OAI's gNB serves one UE; make it 1",
         )
-    if context.standard == "lte" and context.tdd and lte_tdd_config(context.tdd) is None:
-        yield "radio.tdd", f"radio.tdd: {context.tdd} is none of LTE's seven patterns; use one such as DSUUD"
     if (sliced := sum(each.ues for each in context.slices)) > lab.ues_per_cell:
         yield "slices oai_lab.ues_per_cell", f"slices: they have {sliced} UEs; raise oai_lab.ues_per_cell to that"
 
