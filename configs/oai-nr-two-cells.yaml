@@ -17,7 +17,6 @@ oai_lab:
     - [21, 30]
 
 scheduler:
-  reuse_factor: 2
   period_ttis: 200
   deadline: 1s  # of the wall clock, which the modems may not keep up with
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ranloop.base.arrays import AnyArray, FloatArray
 from ranloop.base.errors import RunError
-from ranloop.hw.radio.lte import cqi_sinr_db
+from ranloop.hw.radio.link import lte_link
 from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation
 
 _BEST_CQI = 15
@@ -21,6 +21,7 @@ class Probe(Controller):
 
     def __init__(self, turn_periods: int) -> None:
         self._turn_periods = turn_periods
+        self._link = lte_link(1)  # NR's first table of CQIs is the same
 
     def decide(self, observation: Observation) -> Decision:
         masks = np.zeros((self.network.cells, observation.rbs), bool)
@@ -35,7 +36,7 @@ class Probe(Controller):
             return {}
         cqis, there = observation.arrays["ue_cqi"], observation.arrays["ue_rnti"] > 0
         # A CQI stands for the middle of its range. The best has no upper end, and so says that nothing was heard.
-        impairments = 10 ** (-cqi_sinr_db(cqis + 0.5) / 10) * (cqis < _BEST_CQI)
+        impairments = 10 ** (-self._link.cqi_sinr_db(cqis + 0.5) / 10) * (cqis < _BEST_CQI)
         heard = {
             f"heard_{cell}": float(row[ues].mean())
             for cell, (row, ues) in enumerate(zip(impairments, there, strict=True))

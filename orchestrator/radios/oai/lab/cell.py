@@ -25,7 +25,7 @@ _UE_TUNNEL = "oaitun_ue1"
 _SPARE_ADDRESSES = 4  # an attempt to attach that fails halfway uses one up
 _GREETING_SLOTS = 100
 _IP_PKTINFO = 8
-_CELL_LEAD_S = 0.003  # from the end of what a base station has read to the end of what it has written, about
+_CELL_LEAD_MS = 3  # from the end of what a base station has read to the end of what it has written, about
 
 
 class Node:
@@ -60,13 +60,13 @@ class LabCell:
         for file in (self._own.ring, self._own.traffic_log):
             stack.callback(file.unlink, missing_ok=True)
         conditions, self._slot_samples = plan.conditions, plan.channel.slot_samples
-        ues, slot_ns = conditions.downlink.ues_per_cell, 10**9 * self._slot_samples // plan.channel.rate_hz
+        ues = conditions.downlink.ues_per_cell
         self.station = Node(self._own.name, stack)
         self.ues = [Node(f"{self._own.name}-ue-{rank}", stack) for rank in range(ues)]
         self.log = stack.enter_context(closing(TrafficLog(self._own.traffic_log, ues)))
-        self._downlink = Flows(conditions.downlink, index, slot_ns, self.log, uplink=False)
-        self._uplink = Flows(conditions.uplink, index, slot_ns, self.log, uplink=True)
-        self._conditions, self._cell_lead = conditions, round(_CELL_LEAD_S * 1e9 / slot_ns)
+        self._downlink = Flows(conditions.downlink, index, self.log, uplink=False)
+        self._uplink = Flows(conditions.uplink, index, self.log, uplink=True)
+        self._cell_lead = _CELL_LEAD_MS * conditions.downlink.numerology.ttis_per_ms
         self._origin: int | None = None  # the slot at which the run's traffic began
         self._slot = 0
         self._ring: Ring | None = None
@@ -94,11 +94,8 @@ class LabCell:
         emulator.poller.watch(station.udp.fileno(), self._receive_uplink)
 
     def change(self, conditions: Conditions) -> None:
-        if conditions.downlink.traffic != self._conditions.downlink.traffic:
-            self._downlink.change(conditions.downlink)
-        if conditions.uplink.traffic != self._conditions.uplink.traffic:
-            self._uplink.change(conditions.uplink)
-        self._conditions = conditions
+        self._downlink.change(conditions.downlink)
+        self._uplink.change(conditions.uplink)
 
     def offer_traffic(self) -> bool:
         """From the first TTI of the cell's agent on. True once for each slot."""

@@ -22,10 +22,7 @@ from ranloop.orchestrator.radios.oai.section import OaiCell
 if TYPE_CHECKING:
     from ranloop.orchestrator.radios.oai.lab.plan import Conditions, Planner
 
-_CHANGEABLE = (
-    "load_mbps", "uplink_load_mbps", "hot_spots", "trace", "traffic", "on_time", "off_time",
-    "snr_db", "uplink_snr_db", "ue_places_m",
-)  # fmt: skip
+_CHANGEABLE = ("load_mbps", "uplink_load_mbps", "hot_spots", "trace", "snr_db", "link_gains", "uplink_snr_db")
 _LONE_SPACING_M = 500.0
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from ranloop.base.arrays import FloatArray
 from ranloop.hw.channel.mixer import LONGEST_DELAY_S, Links
 from ranloop.hw.radio.fading import LIGHT_M_PER_S
-from ranloop.hw.radio.layout import Layout, points_in_hexagons
+from ranloop.hw.radio.layout import points_in_hexagons
 from ranloop.hw.radio.propagation import Propagation
-from ranloop.orchestrator.radios.group import RadioContext
 from ranloop.orchestrator.radios.oai.lab.section import OaiLab
 
 # Of a resource element that OAI sends, in steps of the converter. Its transforms keep the power.
@@ -50,28 +49,34 @@ def _links(
     return Links(gains, delays_s, REFERENCE_AMPLITUDE * 10 ** (-level_db / 20))
 
 
-def link_budget(lab: OaiLab, layout: Layout, context: RadioContext) -> LinkBudget:
-    cells = len(layout.stations)
+def link_budget(lab: OaiLab, propagation: Propagation, seed: int) -> LinkBudget:
+    names = [station.name for station in propagation.layout.stations]
+    cells = len(names)
     ues = cells * lab.ues_per_cell
 
     def by_ue(rows: list[list[float]]) -> FloatArray:
         return np.repeat(np.array(rows, float), ues // len(rows), axis=0)
 
     if lab.snr_db is None:
-        snr_db, delays_s = _from_geometry(lab, layout, context)
+        snr_db, delays_s = _from_geometry(lab, propagation, np.random.default_rng(seed))
     else:
         snr_db, delays_s = by_ue(lab.snr_db), np.zeros((ues, cells))
     if lab.delay_us is not None:
         delays_s = by_ue(lab.delay_us) / 1e6
+    added_db = np.zeros((cells, lab.ues_per_cell, cells))
+    for gain in (each.message(names) for each in lab.link_gains):
+        of_cells, of_ues = (slice(None) if index is None else index for index in (gain.ues_of, gain.ue))
+        added_db[of_cells, of_ues, gain.cell] += gain.gain_db
+    snr_db = snr_db + added_db.reshape(ues, cells)
     if isinstance(lab.uplink_snr_db, list):
-        return LinkBudget(snr_db, by_ue(lab.uplink_snr_db), delays_s)
+        return LinkBudget(snr_db, by_ue(lab.uplink_snr_db) + added_db.reshape(ues, cells), delays_s)
     # As under power control that makes up for the whole path loss.
     own_db = snr_db[np.arange(ues), np.arange(ues) // lab.ues_per_cell]
     return LinkBudget(snr_db, snr_db - own_db[:, None] + lab.uplink_snr_db, delays_s)
 
 
-def _from_geometry(lab: OaiLab, layout: Layout, context: RadioContext) -> tuple[FloatArray, FloatArray]:
-    propagation, rng = Propagation(layout, context.rbs, context.carrier_ghz), np.random.default_rng(context.seed)
+def _from_geometry(lab: OaiLab, propagation: Propagation, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+    layout = propagation.layout
     own = np.repeat(np.arange(len(layout.stations)), lab.ues_per_cell)
     if lab.ue_places_m is None:
         places_m = points_in_hexagons(np.tile(layout.homes()[own], (_PLACES_TRIED, 1)), layout.radius_m, rng)

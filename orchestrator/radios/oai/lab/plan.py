@@ -17,6 +17,7 @@ from ranloop.hw.channel.fading import Fading
 from ranloop.hw.oai.compiler import MODEMS, find_build
 from ranloop.hw.radio.fading import doppler_hz
 from ranloop.hw.radio.layout import Layout
+from ranloop.hw.radio.urban import PROPAGATIONS
 from ranloop.orchestrator.inputs.trace import read_load_trace
 from ranloop.orchestrator.radios.emulated.replay import dealt_series, replay_of
 from ranloop.orchestrator.radios.group import RadioContext
@@ -62,22 +63,33 @@ class Planner:
 
     @cached_property
     def budget(self) -> LinkBudget:
-        return link_budget(self.lab, self._layout, self.context)
+        context = self.context
+        model = PROPAGATIONS["tr38901" if context.standard == "nr" else "m2135"]
+        propagation = model(self._layout, context.rbs, context.carrier_ghz, context.numerology.rb_hz)
+        return link_budget(self.lab, propagation, context.seed)
 
     @cached_property
     def conditions(self) -> Conditions:
-        lab, names = self.lab, [cell.name for cell in self.cells]
-        load = _steady(lab.load_mbps)
+        lab, context, names = self.lab, self.context, [cell.name for cell in self.cells]
+        load, ttis_per_s = _steady(lab.load_mbps), context.numerology.ttis_per_s
         if trace := lab.trace:
             series, _ = dealt_series(trace, read_load_trace(trace, names), names)
-            load = replay_of(trace, series, len(names) * (lab.ues_per_cell if trace.per == "ue" else 1))
+            load = replay_of(trace, series, len(names) * (lab.ues_per_cell if trace.per == "ue" else 1), ttis_per_s)
         traffic = Traffic(
-            lab.traffic, load, 8 * lab.packet_bytes, 8000 * lab.buffer_kb, 1000 * lab.on_time, 1000 * lab.off_time,
-            [spot.message() for spot in lab.hot_spots], [(each.ues, each.load_mbps) for each in self.context.slices],
-        )  # fmt: skip
+            pattern=lab.traffic,
+            load_mbps=load,
+            packet_bits=8 * lab.packet_bytes,
+            buffer_bits=8000 * lab.buffer_kb,
+            on_ttis=ttis_per_s * lab.on_time,
+            off_ttis=ttis_per_s * lab.off_time,
+            hot_spots=[spot.message() for spot in lab.hot_spots],
+            slices=[(each.ues, each.load_mbps) for each in context.slices],
+        )
         downlink = EmulatedSetup(
-            self.context.seed, self.context.rbs, self.context.carrier_ghz, self._layout, [*range(len(names) + 1)], 0,
-            "", lab.ues_per_cell, traffic, "round_robin", 0, 0, False, 1,
+            context.seed, context.rbs, context.carrier_ghz, self._layout, shares=[*range(len(names) + 1)], share=0,
+            ues_per_cell=lab.ues_per_cell, traffic=traffic, numerology=context.numerology,
+            # Of no account for the traffic:
+            air_path="", mac="round_robin", shadowing_db=0, speed_kmh=0, fading=False, interferers=1,
         )  # fmt: skip
         upwards = replace(traffic, load_mbps=_steady(lab.uplink_load_mbps), hot_spots=[], slices=[])
         return Conditions(self.budget, downlink, replace(downlink, seed=downlink.seed + 1, traffic=upwards))
@@ -90,7 +102,7 @@ class Planner:
         rate_hz = modems.rate_hz(self.cells[0].arguments)
         channel = ChannelSettings(
             rate_hz,
-            rate_hz * 15 // (1000 * context.scs_khz),
+            rate_hz // context.numerology.ttis_per_s,
             Fading(lab.fading, doppler_hz(lab.speed_kmh, context.carrier_ghz)) if lab.fading else None,
             context.seed,
             lab.stall_timeout,

@@ -41,7 +41,7 @@ class Lab:
             node.port = port
         emulator.poller.watch(parent.descriptor, self._hear_parent)
         # The mean |sample|² of a modem that fills the band with elements of the reference amplitude.
-        band_hz = 12_000 * plan.modems.context.scs_khz * plan.modems.context.rbs
+        band_hz = plan.modems.context.numerology.rb_hz * plan.modems.context.rbs
         self._full_power = REFERENCE_AMPLITUDE**2 * band_hz / plan.channel.rate_hz
         self._ready_s: tuple[float, float, float] | None = None  # wall, radio and CPU time
         self.stopping = False

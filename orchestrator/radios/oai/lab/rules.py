@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ranloop.base.message_text import listed, quoted
 from ranloop.base.section import Conflict, Line
 from ranloop.orchestrator.radios.group import RadioContext
 from ranloop.orchestrator.radios.oai.lab.section import OaiLab
@@ -41,6 +42,12 @@ def conflicts(lab: OaiLab, cells: Sequence[OaiCell], context: RadioContext) -> I
             "oai_lab.ue_places_m",
             f"oai_lab.ue_places_m has {len(lab.ue_places_m)} places; give each of {ues} UEs one",
         )
+    names = [cell.name for cell in cells]
+    for gain in lab.link_gains:
+        if unknown := next((name for name in (gain.cell, gain.ues_of) if name not in (None, *names)), None):
+            yield "oai_lab.link_gains", f"oai_lab.link_gains: {quoted(unknown)} is no cell; use {listed(names, most=4)}"
+        if gain.ue is not None and gain.ue >= lab.ues_per_cell:
+            yield "oai_lab.link_gains", f"oai_lab.link_gains: a cell has no UE {gain.ue}; count them from 0"
     if context.standard == "nr" and lab.ues_per_cell > 1:
         yield (
             "oai_lab.ues_per_cell radio.standard",

@@ -8,6 +8,7 @@ from ranloop.base.section import Section
 from ranloop.base.units import Duration, RateMbps
 from ranloop.orchestrator.inputs.trace_options import Trace
 from ranloop.orchestrator.radios.emulated.hot_spots import HotSpot, Point
+from ranloop.orchestrator.radios.emulated.links import LinkGain
 from ranloop.orchestrator.radios.oai.section import Argument, HostPath
 
 Load = Annotated[RateMbps, Field(ge=0, le=1000)]
@@ -52,6 +53,8 @@ class OaiLab(Section):
     """Each UE's [x, y], cell by cell, for the geometry. If absent, the seed draws them inside their cells."""
     shadowing_db: float = Field(0.0, ge=0, le=20)
     """The standard deviation of log-normal shadowing, for the geometry."""
+    link_gains: list[LinkGain] = Field(default_factory=list)
+    """Gains added to some links, on top of the geometry or snr_db."""
     uplink_snr_db: Snr | list[list[Snr]] = 30.0
     """How strongly each cell hears its own UEs, with the downlink's ratios to other cells; or a matrix like snr_db."""
     delay_us: list[list[Delay]] | None = None

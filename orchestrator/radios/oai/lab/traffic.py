@@ -36,22 +36,20 @@ def udp_socket() -> socket.socket:
 class Flows:
     """One direction of one cell: a flow for each UE."""
 
-    def __init__(self, setup: EmulatedSetup, cell: int, slot_ns: int, log: TrafficLog, uplink: bool) -> None:
-        self._cell, self._slot_ns, self._log, self._uplink = cell, slot_ns, log, uplink
+    def __init__(self, setup: EmulatedSetup, cell: int, log: TrafficLog, uplink: bool) -> None:
+        self._cell, self._slot_ns, self._log, self._uplink = cell, setup.numerology.slot_ns, log, uplink
         ues, self._bytes = setup.ues_per_cell, setup.traffic.packet_bits // 8
         self._padding = bytes(self._bytes - _HEADER_BYTES - _PAYLOAD.size)
         self._waiting_bits = np.zeros((1, ues), np.int64)
         self._sent, self._expected = [0] * ues, [0] * ues
         self._tti = 0
-        self.change(setup)
-        self._arrivals.arrive(0)  # compiles
-        self._waiting_bits[:] = 0
-        self.change(setup)
+        own, totals = replace(setup, share=cell), np.zeros(1, TOTALS)
+        Arrivals(own, self._waiting_bits.copy(), totals).arrive(0)  # compiles
+        self._arrivals = Arrivals(own, self._waiting_bits, totals)
+        self._offered, self._admitted = [0] * ues, [0] * ues
 
     def change(self, setup: EmulatedSetup) -> None:
-        own = replace(setup, share=self._cell)
-        self._arrivals = Arrivals(own, self._waiting_bits, np.zeros(1, TOTALS), self._slot_ns)
-        self._offered, self._admitted = [0] * setup.ues_per_cell, [0] * setup.ues_per_cell
+        self._arrivals.change(replace(setup, share=self._cell))
 
     def offer(self, tti: int, send: Callable[[int, bytes], object], slot_of: Callable[[int], int]) -> None:
         """Sends what falls due up to `tti`. `slot_of(ue)` is the first slot that could carry it."""
