@@ -18,7 +18,7 @@ class Scheduler(Section):
     """What coordinated sizes masks by. request is the paper's rule; setting headroom or release_periods selects it."""
     overflow: bool = True
     """Under sizing by use, a cell may take RBs outside its mask in a burst, if its radio can."""
-    overflow_delay: Duration = Field(0.002, ge=0, le=10)
+    overflow_delay: Duration = Field(0.00075, ge=0, le=10)
     """The backlog, in time of the whole band, for which a cell may waste an RB. More saves power; less cuts delay."""
     method: Literal["live", "exact", "ilp", "brute_pricing", "solver_pricing", "qubo"] = "live"
     """The solver of the coordinated policy. live starts from the last masks, and always answers in time."""
