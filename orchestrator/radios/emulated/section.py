@@ -136,8 +136,11 @@ class Emulated(Section):
 
     def sets(self, key: str) -> bool:
         """Whether `key` has another value than its default."""
-        return bool(getattr(self, key) != type(self).model_fields[key].get_default(call_default_factory=True))
+        return bool(getattr(self, key) != getattr(_DEFAULTS, key))
 
     def takers(self, log: Trace | CqiTrace) -> int:
         """How many cells or UEs take a series of `log`."""
         return self.cells * (self.ues_per_cell if log.per == "ue" else 1)
+
+
+_DEFAULTS = Emulated()
