@@ -1,8 +1,8 @@
 # Two real OpenAirInterface eNBs whose UEs hear both, with no SDR. See docs/real-cells.md.
 #   sudo OAI_BUILD_DIR=~/openairinterface5g/cmake_targets/ran_build/build ranloop run configs/oai-two-cells.yaml
 clock: radio
-duration: 8s
-warmup: 3s
+duration: 5s
+warmup: 2s
 radio: {rbs: 25}
 emulated: {sites: 0}
 

@@ -1,6 +1,7 @@
 """A real cell in the lab, where it is also known what its UEs were offered, and what reached them."""
 
 from pathlib import Path
+from time import monotonic_ns
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,11 @@ class LabRadio:
         return getattr(self._radio, name)
 
     def step(self, tti: int) -> Tti | None:
-        if done := self._radio.step(tti):
-            if not self._sampled_ns:
-                self._sampled_ns, self._sent = done.started_ns, self._energies()
-                self._log.begin()
+        done = self._radio.step(tti)
+        if not self._sampled_ns:
+            self._sampled_ns, self._sent = monotonic_ns(), self._energies()
+            self._log.begin()
+        if done:
             self._newest_ns = done.started_ns
         return done
 

@@ -105,6 +105,11 @@ class ChannelEmulator:
         """Waits until there is something to do, and for at most 50 ms."""
         self.poller.poll(self._wait_s)
 
+    def pause(self, duration_s: float) -> None:
+        """In place of a turn. Radio time stands still, and every modem waits."""
+        self.poller.poll(duration_s)
+        self._moved_s = monotonic()
+
     def advance(self) -> None:
         downlink, uplink, settings, now_s = self.downlink, self.uplink, self._settings, monotonic()
         idle_lead = _IDLE_LEAD_SLOTS * settings.slot_samples

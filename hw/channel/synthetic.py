@@ -8,11 +8,11 @@ from ranloop.hw.channel.blocks import HEADER, SAMPLE_BYTES, block
 
 class SyntheticModem:
     def __init__(
-        self, listener: socket.socket, slot_samples: int, lead_slots: int, signal: Callable[[int, int], bytes],
+        self, address: tuple[str, int], slot_samples: int, lead_slots: int, signal: Callable[[int, int], bytes],
         keep: bool = True,
     ) -> None:  # fmt: skip
         """`signal(time, samples)` is what it sends. With `keep`, `heard` has every block after the first."""
-        self.connection = socket.create_connection(listener.getsockname())
+        self.connection = socket.create_connection(address)
         self.connection.setblocking(False)
         self.heard: list[tuple[int, bytes]] = []
         self.start: int | None = None

@@ -1,5 +1,6 @@
 """The IQ channel emulator's time for a subframe, between synthetic modems on loopback sockets."""
 
+import socket
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -84,9 +85,9 @@ def _serving_ms(cells: int, rate_hz: int, fading: Fading | None) -> float:
         emulator = ChannelEmulator(settings, sides[0], sides[1], _links(cells), _links(cells))
         stack.enter_context(closing(emulator))
         modems = [
-            stack.enter_context(closing(SyntheticModem(listener, samples, lead, lambda *_: signal, keep=False)))
+            stack.enter_context(closing(SyntheticModem(address, samples, lead, lambda *_: signal, keep=False)))
             for side, lead in zip(sides, (4, 2), strict=True)
-            for listener in side.values()
+            for address in map(socket.socket.getsockname, side.values())
         ]
 
         def subframe(number: int) -> float:

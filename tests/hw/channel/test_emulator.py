@@ -37,8 +37,8 @@ class Air:
 
     def join(self, *names):
         for name in names:
-            lead = 4 if "cell" in name else 2
-            modem = SyntheticModem(self.listeners[name], SLOT, lead, lambda *span, n=name: signal(n, *span).tobytes())
+            address, lead = self.listeners[name].getsockname(), 4 if "cell" in name else 2
+            modem = SyntheticModem(address, SLOT, lead, lambda *span, n=name: signal(n, *span).tobytes())
             self.modems[name] = self.stack.enter_context(closing(modem))
         self.until(lambda: all(self.ports[name].awaited for name in names))
         self.run(20)

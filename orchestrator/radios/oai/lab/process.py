@@ -24,6 +24,7 @@ from ranloop.orchestrator.radios.oai.lab.plan import Conditions, LabPlan
 log = logging.getLogger(__name__)
 
 _LOOK_EVERY_S, _SUPERVISE_EVERY_S = 0.02, 0.5
+_PAUSE_S = 0.02
 _SETTLING_S = 0.2  # of radio time, for the UEs to report on the coupled links
 _PUBLISH_EVERY_SLOTS = 10
 
@@ -97,8 +98,13 @@ class Lab:
         settled_s = emulator.time_s + _SETTLING_S
         while emulator.time_s < settled_s:
             yield
-        self._ready_s = self._times_s()
         self._parent.send(None)
+        # The agents and controllers get the cores to start on, and all cells begin the run together.
+        while not (self.stopping or all(cell.log.wanted for cell in self._cells)):
+            emulator.pause(_PAUSE_S)
+            for cell in self._cells:
+                cell.supervise()
+        self._ready_s = self._times_s()
 
     def _hear_parent(self) -> None:
         for conditions in self._parent.receive():
