@@ -36,7 +36,7 @@ def bits_in(column: Column) -> float | None:
 def looks_like_a_total(values: FloatArray) -> bool:
     """Whether it all but never falls; a counter does when it is reset."""
     steps = np.diff(values)
-    return bool(np.count_nonzero(steps > 0) >= max(_RISING_ROWS, 20 * np.count_nonzero(steps < 0)))
+    return int(np.sum(steps > 0)) >= max(_RISING_ROWS, 20 * int(np.sum(steps < 0)))
 
 
 def spread(starts_s: FloatArray, ends_s: FloatArray, amounts: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -9,11 +9,10 @@ from itertools import islice
 from ranloop.base.message_text import closest, listed, quoted
 from ranloop.base.units import mbps_in, seconds_in
 from ranloop.orchestrator.inputs.decimals import is_number
-from ranloop.orchestrator.inputs.table import Row, Table, is_missing
-
-MAX_ROWS_ABOVE_HEADER = 100
+from ranloop.orchestrator.inputs.table import MAX_ROWS_ABOVE_HEADER, Row, Table, is_missing
 
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _TAGS = re.compile(r"\{[^{}]*\}")  # as Grafana puts them in a title: rate_mbps {cell: north}
 _PER_SECOND = re.compile(r"(?<=bits|ytes)[ _]per[ _]sec(ond)?$", re.IGNORECASE)
 
@@ -29,7 +28,7 @@ class Column:
 
 def parse_title(index: int, title: str) -> Column:
     """Splits titles such as `tx_brate downlink [Mbps]`, `rate_kbps` and `Time (s)`."""
-    name, unit = _PER_SECOND.sub("/s", _TAGS.sub("", title).strip() or title), None
+    name, unit = _PER_SECOND.sub("/s", _TAGS.sub("", title).strip() or title).translate(_WIDE_BRACKETS), None
     for bracketed in _BRACKETS.finditer(name):
         if _is_unit(text := bracketed[1].replace(" ", "")) or "/" in text:
             name, unit = name.replace(bracketed[0], " ").strip(), text

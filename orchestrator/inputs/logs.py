@@ -10,7 +10,6 @@ import numpy as np
 
 from ranloop.base.units import NUMBER, seconds_in
 from ranloop.orchestrator.inputs.columns import (
-    MAX_ROWS_ABOVE_HEADER,
     Column,
     aliases,
     body,
@@ -21,7 +20,7 @@ from ranloop.orchestrator.inputs.columns import (
     parse_header,
 )
 from ranloop.orchestrator.inputs.decimals import is_value
-from ranloop.orchestrator.inputs.table import Row, Table
+from ranloop.orchestrator.inputs.table import MAX_ROWS_ABOVE_HEADER, Row, Table
 from ranloop.orchestrator.inputs.trace_options import NO_SERIES, Log
 
 _TIME_WORDS = {"time", "timestamp", "datetime", "t", "ts", "epoch", "elapsed", "utc"}

@@ -9,9 +9,9 @@ import numpy as np
 from ranloop.base.arrays import FloatArray
 from ranloop.base.errors import InputError
 from ranloop.base.message_text import closest, listed, quoted, shown
-from ranloop.orchestrator.inputs.columns import MAX_ROWS_ABOVE_HEADER, folded
+from ranloop.orchestrator.inputs.columns import folded
 from ranloop.orchestrator.inputs.decimals import is_number, is_value, read_numbers
-from ranloop.orchestrator.inputs.table import Cell, Row, Table, read_table
+from ranloop.orchestrator.inputs.table import MAX_ROWS_ABOVE_HEADER, Cell, Row, Table, read_table
 
 MAX_DB = 300
 

@@ -17,6 +17,7 @@ from ranloop.orchestrator.inputs.workbook import is_workbook, read_sheet
 MAX_TABLE_MB = 250
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 5000
+MAX_ROWS_ABOVE_HEADER = 100
 
 # The comma comes late, because decimal commas can make it look like the separator of any table.
 _SEPARATORS = "\t;|, "
@@ -42,6 +43,11 @@ class Row(NamedTuple):
 class Cell(NamedTuple):
     line: int
     text: str
+
+
+def plain(title: str) -> str:
+    """Its letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", title.casefold())
 
 
 def is_missing(text: str) -> bool:
@@ -82,8 +88,10 @@ class Table:
     def place(self, line: int) -> str:
         return f"{self.record} {line - 1}" if self.record else f"line {line}"
 
-    def first_row(self, *, skipping_comments: bool = False) -> Row:
-        return next((row for row in self.rows() if not (skipping_comments and row.is_comment)), Row(1, [""]))
+    def header_with(self, *titles: str) -> Row | None:
+        """The first row near the top that has all these cells. They are given as `plain` writes them."""
+        top = islice(self.rows(), MAX_ROWS_ABOVE_HEADER + 1)
+        return next((row for row in top if set(map(plain, row.cells)).issuperset(titles)), None)
 
     def of_rows(self, rows: Iterable[Row]) -> "Table":
         """Other rows for the same file. Each stays on its line, so that an error can name that."""

@@ -15,7 +15,8 @@ def json_documents(table: Table) -> list[dict[str, Any]] | None:
     text, decoder = table.text, json.JSONDecoder()
     if not _START.match(text):
         return None
-    documents, position = [], 0
+    documents: list[object] = []
+    position = 0
     while (position := _skip(text, position)) < len(text):
         try:
             document, position = decoder.raw_decode(text, position)

@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import islice
 
 from ranloop.base.units import mbps_in
-from ranloop.orchestrator.inputs.columns import body, parse_title
+from ranloop.orchestrator.inputs.columns import Column, body, called, parse_header, parse_title
 from ranloop.orchestrator.inputs.decimals import read_numbers
 from ranloop.orchestrator.inputs.formats.known import Known
 from ranloop.orchestrator.inputs.table import Cell, Row, Table, is_missing
-from ranloop.orchestrator.inputs.trace_options import Log
+from ranloop.orchestrator.inputs.trace_options import Log, Trace
 
 _FORMATTED = re.compile(r"(.*[0-9])\s*([kKMG]?)(i?)(b/s|B/s|bps|bit/s)")
 _SAMPLE_ROWS = 1000
@@ -21,8 +21,10 @@ _QUANTITIES = {
 
 def read_rows(table: Table, log: Log) -> Known | None:
     """The names of the series become the titles of columns, where they may tell the quantity and its unit."""
-    header = table.first_row()
-    if header.cells != ["Series", "Time", "Value"] or log.series_column or log.value_titles == ["Value"]:
+    header = table.header_with("series", "time", "value")
+    if header is None or header.cells != ["Series", "Time", "Value"]:
+        return None
+    if log.series_column or "value" in map(str.casefold, log.value_titles or ()):
         return None
     by_time: dict[str, tuple[int, dict[str, str]]] = {}
     names: dict[str, None] = {}
@@ -36,12 +38,16 @@ def read_rows(table: Table, log: Log) -> Known | None:
 
 def read_formatted(table: Table, log: Log) -> Known | None:
     """Values such as 850 kb/s and 1.2 Mb/s, each with a unit of its own."""
-    header = table.first_row()
-    if header.cells[0].casefold() != "time":
+    header = table.header_with("time") if isinstance(log, Trace) else None
+    if header is None:
         return None
-    sample = islice(table.rows(), 1, _SAMPLE_ROWS)
+    sample = islice((row for row in table.rows() if row.line > header.line), _SAMPLE_ROWS)
     columns = sorted({index for row in sample for index, text in enumerate(row.cells) if _FORMATTED.fullmatch(text)})
-    if not columns:
+    others = [column for column in parse_header(header) if column.index not in columns]
+    # Beside a column of plain rates, such text is a remark, as the name of a tariff is.
+    if not columns or columns[-1] >= len(header.cells) or any(map(_may_be_rates, others)):
+        return None
+    if any(called(others, title) for title in log.value_titles or ()):
         return None
     rows = [Row(row.line, [*map(row.cell, range(len(header.cells)))]) for row in body(table, header)]
     titles = list(header.cells)
@@ -52,6 +58,10 @@ def read_formatted(table: Table, log: Log) -> Known | None:
         titles[column] += " [Mbps]"
     converted = replace(table.of_rows([Row(header.line, titles), *rows]), origin="rates that each have a unit")
     return Known(converted, _all_of([titles[column] for column in columns]))
+
+
+def _may_be_rates(column: Column) -> bool:
+    return bool(mbps_in(column.unit or "")) or any("rate" in word or word == "throughput" for word in column.words)
 
 
 def _in_mbps(table: Table, cells: list[Cell]) -> list[float]:

@@ -12,8 +12,8 @@ _NOT_TAGS = {*_NEEDED, "", "result", "table", "_start", "_stop"}
 
 def read(table: Table, log: Log) -> Known | None:
     """A column for each field, and a series for each set of tags."""
-    header = table.first_row(skipping_comments=True)
-    if not _NEEDED.issubset(header.cells) or "_value" in (log.value_titles or ()):
+    header = table.header_with("time", "value", "field")
+    if header is None or not _NEEDED.issubset(header.cells) or "_value" in (log.value_titles or ()):
         return None
     titles, fields = header.cells, dict[str, None]()
     points: dict[tuple[str, tuple[tuple[str, str], ...]], tuple[int, dict[str, str]]] = {}

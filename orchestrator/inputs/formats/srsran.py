@@ -66,8 +66,8 @@ def _unscaled(text: str) -> str:
 
 
 def read_csv(table: Table, log: Log) -> Known | None:
-    header = table.first_row()
-    if "dl_brate" not in header.cells:
+    header = table.header_with("time", "dlbrate")
+    if header is None or "dl_brate" not in header.cells:
         return None
     if header.cells[:2] == ["time", "nof_ue"]:  # its `time` counts reports
         period_s = log.step or _USUAL_PERIOD_S

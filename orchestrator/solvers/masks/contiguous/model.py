@@ -37,4 +37,4 @@ def run_sums(values: FloatArray, lengths: IntArray) -> FloatArray:
     totals = np.zeros((cells, rbs + 1))
     np.cumsum(values, axis=1, out=totals[:, 1:])
     ends = np.minimum(np.arange(rbs) + lengths[:, None], rbs)
-    return totals[np.arange(cells)[:, None], ends] - totals[:, :-1]
+    return np.asarray(totals[np.arange(cells)[:, None], ends] - totals[:, :-1])
