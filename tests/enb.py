@@ -56,8 +56,8 @@ class Cell:
         self._sent_bytes[rnti] += sent_bytes
         self._c.ranloop_note_queue(user, backlog_bytes + sent_bytes, ctypes.c_uint64(self._sent_bytes[rnti]))
 
-    def grant_uplink(self, user):
-        self._c.ranloop_grant_uplink(user)
+    def grant_uplink(self, user, failed=False):
+        self._c.ranloop_grant_uplink(user, bool(failed))
 
     def play(self, tti, obey=False):
         """One line of a trace. To `obey` is to take as many groups as it had, but from the mask in force."""

@@ -47,7 +47,7 @@ class OaiRadio(Radio):
         self._counts = Counter(dict.fromkeys(_COUNTERS, 0))
         self._whole_band = self._cut(np.ones(setup.rbs, bool))
         self._ticket, self._opening, self._ue_plans = 0, self._whole_band, UePlans(setup.slices)  # the newest
-        self._uplink = Uplink(setup.rbs, setup.uplink)
+        self._uplink = Uplink(setup.rbs, setup.uplink, setup.outer_loop)
         self._uplink_used = False
         self._orders: dict[int, _Ordered] = {}  # by serial, oldest first
         self._ticket_in_force = 0
@@ -171,7 +171,8 @@ class OaiRadio(Radio):
         self._ue_plans = self._ue_plans.with_ues(rntis)
         self._observations.set_ues(rntis)
         self._uplink.set_ues(rntis)
-        self._order()
+        if self._ue_plans.divides or self._ue_plans.ue_max_mcs:
+            self._order()
 
     def _account(self, tti: int, record: Record, ring: Ring) -> Tti:
         counts = self._counts

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _FIRST_RETRANSMISSION_MCS = 29
 _CONTROL_RBS = {25: 2, 50: 4, 100: 6}  # that OAI keeps for the PUCCH
 _HEADROOM_DB = (0.0, 63.0)
 _NUMBERS = 2**15
+_TARGET_ERRORS, _STEP_DB, _LEAST_OFFSET_DB = 0.1, 1.5, -15.0
 
 
 class Grant(NamedTuple):
@@ -26,34 +28,47 @@ class Grant(NamedTuple):
     fitted: bool  # its size or MCS is not the plan's
 
 
-class Uplink:
-    """The controller knows a UE by a number that the next UE does not inherit."""
+@dataclass(slots=True)
+class _Link:
+    number: int  # by which the controller knows the UE. The next UE does not inherit it
+    offset_db: float = 0.0  # of its gain, for a receiver that is worse than the controller's tables
+    blocks: int = 0  # since its last plan
+    failed: int = 0
 
-    def __init__(self, rbs: int, settings: OaiUplink) -> None:
+    def adapt(self) -> None:
+        """Once a plan, so that the loop is as stable with long periods as with short ones."""
+        if self.blocks:
+            lowered_db = self.offset_db - _STEP_DB * (self.failed / self.blocks - _TARGET_ERRORS)
+            self.offset_db = min(0.0, max(_LEAST_OFFSET_DB, lowered_db))
+        self.blocks = self.failed = 0
+
+
+class Uplink:
+    def __init__(self, rbs: int, settings: OaiUplink, adapts: bool) -> None:
         self.grants: Mapping[int, Grant] = {}  # by RNTI
-        self._rbs, self._settings = rbs, settings
+        self._rbs, self._settings, self._adapts = rbs, settings, adapts
         self._sizes = np.flatnonzero(standard_sizes(rbs - _CONTROL_RBS.get(rbs, 0))).tolist()
-        self._numbers: dict[int, int] = {}  # by RNTI
+        self._links: dict[int, _Link] = {}  # by RNTI
         self._next_number = 0
         self._last_planned = -1
         self._sums: defaultdict[str, float] = defaultdict(float)
 
     def set_ues(self, rntis: Sequence[int]) -> None:
         self.grants = {rnti: grant for rnti, grant in self.grants.items() if rnti in rntis}
-        self._numbers = {rnti: number for rnti, number in self._numbers.items() if rnti in rntis}
+        self._links = {rnti: link for rnti, link in self._links.items() if rnti in rntis}
         for rnti in rntis:
-            if rnti not in self._numbers:
-                self._numbers[rnti] = self._next_number
+            if rnti not in self._links:
+                self._links[rnti] = _Link(self._next_number)
                 self._next_number = (self._next_number + 1) % _NUMBERS
 
     def observe(self, name: str, ues: Sequence[Ue]) -> AnyArray:
         """The UE that is next after the one last planned for, of those whose gain is known."""
         known = [ue for ue in ues if ue.uplink_best_snr_tenths != UNKNOWN]
-        ue = min(known, key=lambda ue: (self._numbers[ue.rnti] - self._last_planned - 1) % _NUMBERS, default=None)
+        ue = min(known, key=lambda ue: (self._links[ue.rnti].number - self._last_planned - 1) % _NUMBERS, default=None)
         if name == "uplink_sounded":
-            return np.array([self._numbers[ue.rnti] if ue else -1], np.int16)
-        gain = 10 ** (ue.uplink_best_snr_tenths / 100) / self._settings.max_power_w if ue else 0
-        return np.full((1, self._rbs), gain, np.float32)
+            return np.array([self._links[ue.rnti].number if ue else -1], np.int16)
+        best_snr_db = ue.uplink_best_snr_tenths / 10 + self._links[ue.rnti].offset_db if ue else -math.inf
+        return np.full((1, self._rbs), 10 ** (best_snr_db / 10) / self._settings.max_power_w, np.float32)
 
     def apply(self, arrays: Mapping[str, AnyArray]) -> None:
         """Raises ValueError for a plan that does not fit, and then changes nothing."""
@@ -66,8 +81,10 @@ class Uplink:
             raise ValueError("an uplink plan has an unknown MCS, or a power that is no power")
         if ue[0] >= 0:
             self._last_planned = int(ue[0])
-        for rnti, number in self._numbers.items():
-            if number == ue[0]:
+        for rnti, link in self._links.items():
+            if link.number == ue[0]:
+                if self._adapts:
+                    link.adapt()
                 grants = {other: grant for other, grant in self.grants.items() if other != rnti}
                 if mcs[0] >= 0 and powers_w.any():
                     grants[rnti] = self._fit(int(np.count_nonzero(powers_w)), int(mcs[0]), float(powers_w.sum()))
@@ -81,9 +98,16 @@ class Uplink:
             sums["blocks"] += ue.uplink_blocks
             sums["failed"] += ue.uplink_failed
             sums["bits"] += 8 * ue.uplink_decoded_bytes
+            link, grant = self._links[ue.rnti], in_force.get(ue.rnti)
+            sums["offset_db"] += link.offset_db
+            if grant:
+                link.blocks += ue.uplink_blocks
+                link.failed += ue.uplink_failed
             if not ue.uplink_rbs:
                 continue
             sums["rbs"] += ue.uplink_rbs
+            if grant:
+                sums["planned_w"] += settings.max_power_w / 10 ** (grant.headroom_tenths / 100)
             if ue.uplink_headroom_tenths != UNKNOWN:
                 sums["radiated_w"] += settings.max_power_w / 10 ** (max(0, ue.uplink_headroom_tenths) / 100)
             else:
@@ -94,7 +118,7 @@ class Uplink:
             if ue.uplink_mcs < _FIRST_RETRANSMISSION_MCS:
                 sums["first"] += 1
                 sums["mcs"] += ue.uplink_mcs
-                if grant := in_force.get(ue.rnti):
+                if grant:
                     sums["planned"] += 1
                     sums["fitted"] += grant.fitted
                     sums["obeyed"] += (ue.uplink_rbs, ue.uplink_mcs) == grant[:2]
@@ -109,12 +133,14 @@ class Uplink:
         radiated_w = math.nan if sums["unmeasured"] else mean("radiated_w", "ues")
         figures = {
             "radiated_mw": 1000 * radiated_w,
+            "planned_mw": 1000 * mean("planned_w", "ues"),
             "terminal_mw": 1000 * (radiated_w + self._settings.circuit_power_w),
             "sub_channels": mean("rbs", "ues"),
             "mcs": mean("mcs", "first"),
             "sinr_db": mean("snr_db", "snrs"),
             "block_error_rate": mean("failed", "blocks"),
             "throughput_kbps": mean("bits", "ues"),  # bits a TTI are kbit/s
+            "gain_offset_db": mean("offset_db", "ues"),
             "grants_obeyed": mean("obeyed", "planned"),
             "grants_fitted": mean("fitted", "planned"),
         }

@@ -14,13 +14,13 @@ SOURCES = Path(__file__).parent
 
 
 class Modem(NamedTuple):
-    """One of OAI's base stations, and the plug-in for it."""
+    """One of OAI's programs, and the plug-in for it."""
 
     name: str
     program: str
     plugin: str
     hooks: tuple[str, ...]  # our sources that need its headers
-    library: str  # of its MAC, in CMake
+    library: str  # in CMake, whose flags ours must have
     source: str  # one of that library's
     looked_up: frozenset[str]  # symbols that the plug-in finds by name
 
@@ -34,6 +34,9 @@ MODEMS = {
         "gNB", "nr-softmodem", "libranloop_oai_nr.so", ("gnb.c",), "L2_NR", "gNB_scheduler_dlsch.c", frozenset()
     ),
 }  # fmt: skip
+_LTE_UE = Modem(
+    "UE", "lte-uesoftmodem", "libranloop_ue.so", ("ue.c",), "SCHED_UE_LIB", "phy_procedures_lte_ue.c", frozenset()
+)
 ENB, PLUGIN = MODEMS["lte"].program, MODEMS["lte"].plugin
 OWN_SOURCES = ("cell.c", "link.c", "shares.c")  # that need nothing of OAI
 TRIED_WITH = "develop at d372aa1b50"
@@ -66,7 +69,15 @@ def find_build(folder: Path, standard: str = "lte") -> Path:
 
 
 def compile_plugin(folder: Path, out: Path | None = None, standard: str = "lte") -> Path:
-    build, modem = find_build(folder, standard), MODEMS[standard]
+    return _compile(find_build(folder, standard), MODEMS[standard], out)
+
+
+def compile_amplifier(build: Path, out: Path) -> Path:
+    """For the LTE UE, whose power control otherwise has no effect under the RF simulator."""
+    return _compile(build, _LTE_UE, out)
+
+
+def _compile(build: Path, modem: Modem, out: Path | None) -> Path:
     out = (out or build / modem.plugin).absolute()
     command = [*_mac_command(build, modem), *_STRICT, *_LIBRARY]
     try:
@@ -112,7 +123,7 @@ def _mac_command(build: Path, modem: Modem) -> list[str]:
     settings = re.sub(r"\$([$ :])", r"\1", ninja[1]) if ninja else _text(make)
     flags = re.findall(r"^(?: +|C_)(?:DEFINES|INCLUDES|FLAGS) = (.*)$", settings, re.MULTILINE)
     if not (compiler and flags):
-        raise _misfit(build, modem, f"CMake has left no record there of how the {modem.name}'s MAC was compiled")
+        raise _misfit(build, modem, f"CMake has left no record there of how the {modem.name} was compiled")
     return [compiler[1], *shlex.split(" ".join(flags))]
 
 

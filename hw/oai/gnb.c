@@ -336,9 +336,4 @@ static void *set_up(void *nothing) {
   return nothing;
 }
 
-__attribute__((constructor)) static void on_load(void) {
-  spare_children();
-  pthread_t thread;
-  if ((errno = pthread_create(&thread, NULL, set_up, NULL))) refuse("its thread", strerror(errno));
-  pthread_detach(thread);
-}
+__attribute__((constructor)) static void on_load(void) { set_up_later(set_up); }

@@ -1,7 +1,8 @@
-/* What the hooks of the eNB and of the gNB share. */
+/* What the libraries that are preloaded into OAI's programs share. */
 #pragma once
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -23,3 +24,11 @@ static inline struct ranloop_cell *open_cell(void) {
 
 /* OAI runs shell commands, and no other program has the symbols that this library needs. */
 static inline void spare_children(void) { unsetenv("LD_PRELOAD"); }
+
+/* For a program that calls nothing of ours by name: `set_up` waits in a thread until there is something to hook. */
+static inline void set_up_later(void *(*set_up)(void *)) {
+  spare_children();
+  pthread_t thread;
+  if ((errno = pthread_create(&thread, NULL, set_up, NULL))) refuse("its thread", strerror(errno));
+  pthread_detach(thread);
+}

@@ -37,7 +37,7 @@ class OaiCell(RadioCell):
     scheduler: Argument | None = None
     """The stock downlink scheduler that works inside an eNB's mask. If absent, the one that its config names."""
     link_adaptation: Literal["outer_loop", "oai"] = "outer_loop"
-    """An eNB's MCS: corrected for each UE from its HARQ feedback, or from the CQI alone. A gNB corrects its own."""
+    """Whether an eNB corrects each UE's MCS and uplink gain by its block errors. A gNB always corrects its MCS."""
     plugin: HostPath | None = None
     """The plug-in, if `ranloop oai build` put it outside build_dir."""
     work_dir: HostPath | None = None

@@ -174,7 +174,7 @@ def test_tti_0_is_the_first_slot_of_the_tdd_pattern(library, tmp_path):
         assert radio.counters()["ttis_missed"] == 0
 
 
-def uplink_tti(bench, best_snrs_db):
+def uplink_tti(bench, best_snrs_db, failed=False):
     cell = bench.cell
     cell.begin()
     for place, (rnti, best_snr_db) in enumerate(best_snrs_db.items()):
@@ -182,7 +182,7 @@ def uplink_tti(bench, best_snrs_db):
         if best_snr_db:
             cell.note_headroom(user, 20)
             cell.note_uplink_snr(user, ctypes.c_float(best_snr_db - 20))
-        cell.grant_uplink(user)
+        cell.grant_uplink(user, failed)
         cell.power_step(user, 0, 0, 0)
     cell.publish(bench.tti, 0)
     bench.tti = bench.radio.step(bench.tti).tti + 1
@@ -210,3 +210,14 @@ def test_ues_are_sounded_in_turn_and_get_the_nearest_grant_that_lte_allows(open_
     assert [columns[f"uplink.{name}"].item() for name in names] == [*granted, 1, planned != granted]
     if planned[0] <= granted[0]:
         assert columns["uplink.radiated_mw"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("outer_loop", "lowest_db"), [(True, 34), (False, 40)])
+def test_block_errors_lower_the_gain_that_the_controller_sees_until_blocks_decode(open_bench, outer_loop, lowest_db):
+    bench, seen_db = open_bench(outer_loop=outer_loop), [40]
+    for _ in range(100):
+        uplink_tti(bench, {5: 40}, failed=seen_db[-1] > 35.5)
+        seen_db.append(10 * np.log10(0.2 * bench.radio.observe("uplink_gains").max()))
+        bench.apply(uplink_ue=0, uplink_powers_w=np.full(25, 0.001), uplink_mcs=5)
+    assert lowest_db - 2 < min(seen_db[20:]) < lowest_db + 0.5
+    assert np.mean(np.greater(seen_db[20:], 35.5)) == pytest.approx(0.1 if outer_loop else 1, abs=0.04)

@@ -2,8 +2,6 @@
 
 import json
 import signal
-import subprocess
-import sys
 import time
 from contextlib import closing
 
@@ -11,7 +9,7 @@ import numpy as np
 import pytest
 
 from ranloop.hw.oai.ring import find_ring
-from tests.lab import ENB_CONFIG, SHARED_ARGUMENTS, lab
+from tests.lab import ENB_CONFIG, SHARED_ARGUMENTS, STEP_S, allowed_and_used, lab, plugin_and_ring, traced
 from tests.needs import ROOT, ranloop
 from tests.runs import children, plans_applied, rows, sets, started, summary_of, until
 
@@ -20,7 +18,6 @@ pytestmark = pytest.mark.slow
 RBS, REAL_CELL = 25, 2
 DURATION_S = 62
 RATES_MBPS = [1, 6, 2, 10, 0.3, 4]  # in turn, so that the eNB's mask has to follow
-STEP_S = 3
 
 
 def keys(made, plugin, ring, duration_s, **changes):
@@ -40,44 +37,6 @@ def keys(made, plugin, ring, duration_s, **changes):
     return [ROOT / "configs/oai.yaml", *sets({"oai": json.dumps([cell], default=str), "duration": duration_s})]
 
 
-def plugin_and_ring(made):
-    plugin, ring = made.folder / "plugin.so", f"/dev/shm/{made.inside('enb')[-1]}"
-    built = ranloop("oai", "build", made.build, "--out", plugin)
-    assert built.returncode == 0, built.stderr
-    made.stack.callback(ranloop, "oai", "stop", ring)
-    return plugin, ring
-
-
-def attach_ue(made, ring):
-    address = made.start_ue()
-    server = made.start("ue", "iperf3", "iperf3", "-s", "-B", address)
-    made.stack.callback(server.wait)
-    made.stack.callback(server.kill)
-    until(lambda: "5201" in made.run("ue", "ss", "-ltn").stdout)
-    until(lambda: json.loads(ranloop("oai", "trace", ring, "--ttis", 1).stdout)["ues"])
-    made.drop_priority()
-    return address
-
-
-def send(made, address, rate_mbps):
-    sent = made.run("enb", "iperf3", "-c", address, "-u", "-b", f"{rate_mbps}M", "-l", 1200, "-t", STEP_S, "-J")
-    report = json.loads(sent.stdout)
-    assert "error" not in report, report["error"]
-    return report["end"]["sum_received"]["bytes"]
-
-
-def masks_by_period(folder):
-    decided = rows(folder, "SELECT period, masks FROM decisions WHERE masks NOT NULL")
-    return {
-        period: np.unpackbits(np.frombuffer(blob, np.uint8).reshape(3, -1), axis=1)[REAL_CELL, :RBS]
-        for period, blob in decided
-    }
-
-
-def as_rbs(groups):
-    return np.repeat([int(flag) for flag in groups], 2)[:RBS]
-
-
 @pytest.mark.timeout(600)
 def test_a_real_enb_obeys_changing_masks_and_outlives_its_agent(tmp_path):
     with lab(tmp_path) as made:
@@ -88,24 +47,18 @@ def test_a_real_enb_obeys_changing_masks_and_outlives_its_agent(tmp_path):
         assert first.returncode == 0, first.stderr
         assert summary_of(tmp_path / "first")["agents"]["enb-0"]["reports_received"] > 0  # with no UE yet
         assert "symbol lookup error" not in next(tmp_path.glob("enb-*.log")).read_text()
-        address = attach_ue(made, ring)
+        address = made.serve(made.start_ue(), ring)
 
         folder, delivered_bytes = tmp_path / "run", 0
-        with (tmp_path / "trace.jsonl").open("w") as trace:
-            tracer = subprocess.Popen([sys.executable, "-m", "ranloop", "oai", "trace", ring], stdout=trace)
         patient = "--set=control.hold=20s"  # on a crowded machine, no mask may expire between two plans
-        with tracer, started("run", *keys(made, plugin, ring, DURATION_S), patient, "--out", folder) as run:
-            try:
-                until(lambda: plans_applied(folder, "enb-0"))
-                limit_s, steps = time.monotonic() + DURATION_S - 2 * STEP_S, 0
-                while time.monotonic() < limit_s:
-                    delivered_bytes += send(made, address, RATES_MBPS[steps % len(RATES_MBPS)])
-                    steps += 1
-                assert run.wait(60) == 0, run.stderr.read()
-            finally:
-                tracer.send_signal(signal.SIGINT)
-        assert tracer.returncode == 0
-        ttis = [json.loads(line) for line in (tmp_path / "trace.jsonl").read_text().splitlines()]
+        arguments = keys(made, plugin, ring, DURATION_S)
+        with traced(ring, tmp_path) as ttis, started("run", *arguments, patient, "--out", folder) as run:
+            until(lambda: plans_applied(folder, "enb-0"))
+            limit_s, steps = time.monotonic() + DURATION_S - 2 * STEP_S, 0
+            while time.monotonic() < limit_s:
+                delivered_bytes += made.send(address, RATES_MBPS[steps % len(RATES_MBPS)])
+                steps += 1
+            assert run.wait(60) == 0, run.stderr.read()
         check_run(folder, ttis, delivered_bytes)
         check_a_killed_agent(made, keys(made, plugin, ring, 60), ring, address, ttis[0]["ues"][0]["rnti"])
 
@@ -120,7 +73,7 @@ def test_a_ue_attaches_and_is_served_under_tiny_random_masks(tmp_path, scheduler
         arguments = keys(made, plugin, ring, 120, scheduler=scheduler, keep=False)
         with started("run", *arguments, *tiny, "--out", folder) as run:
             until(lambda: plans_applied(folder))
-            assert send(made, attach_ue(made, ring), 1) > 200_000
+            assert made.send(made.serve(made.start_ue(), ring), 1) > 200_000
             run.send_signal(signal.SIGINT)
             run.wait(60)
         summary = summary_of(folder)
@@ -137,16 +90,7 @@ def check_run(folder, ttis, delivered_bytes):
     assert len({ue["rnti"] for tti in ttis for ue in tti["ues"]}) == 1
     assert {tti["ue_count"] for tti in ttis} == {1}
 
-    # Apart from the agent's own count: the grants in the trace, against the masks that the orchestrator stored.
-    query = "SELECT effect_tti, period FROM latencies WHERE agent = 'enb-0' AND outcome = 'applied' ORDER BY 1"
-    applied, masks = rows(folder, query), masks_by_period(folder)
-    held = [tti for tti in ttis if tti["serial"]]
-    first_masked = next(index for index, tti in enumerate(held) if tti["serial"] > held[0]["serial"])
-    held = held[first_masked:][: agent["ttis_reached"] - applied[0][0]]
-    starts = [effect_tti - applied[0][0] for effect_tti, _ in applied]
-    in_force = np.searchsorted(starts, np.arange(len(held)), side="right") - 1
-    allowed = np.array([masks[period] for _, period in applied])[in_force]
-    used = np.array([as_rbs(tti["used"]) for tti in held])
+    held, allowed, used = allowed_and_used(folder, "enb-0", REAL_CELL, RBS, ttis)
     assert (used > allowed).sum() == 0
     distinct = len(np.unique(allowed, axis=0))
     assert distinct >= 10
@@ -160,7 +104,8 @@ def check_run(folder, ttis, delivered_bytes):
     assert unknown == 0
     assert 1 < carried_bytes / delivered_bytes < 1.15  # headers, and what came after iperf3 stopped counting
 
-    print(f"\n{agent['ttis_reached']} TTIs of the eNB in {summary['wall_s']} s, {len(applied)} masks applied, ", end="")
+    applied = plans_applied(folder, "enb-0")
+    print(f"\n{agent['ttis_reached']} TTIs of the eNB in {summary['wall_s']} s, {applied} masks applied, ", end="")
     print(f"{distinct} distinct; {used.sum()} RBs granted; {delivered_bytes / 1e6:.1f} MB delivered; {agent}")
     series = {"plug-in": [tti["spent_ns"] / 1000 for tti in held]}
     for name in ("loop", "actuation"):
@@ -180,7 +125,7 @@ def check_a_killed_agent(made, arguments, ring_path, address, rnti):
         agent.kill()
         ring.take_over(0)
         assert until(ring.read).mask.bit_count() < RBS
-        assert send(made, address, 5) > 1_000_000
+        assert made.send(address, 5) > 1_000_000
         ring.take_over(0)
         record = until(ring.read)
         assert (record.serial, record.mask, record.ues[0].rnti) == (0, 2**RBS - 1, rnti)
@@ -188,7 +133,7 @@ def check_a_killed_agent(made, arguments, ring_path, address, rnti):
         before = plans_applied(folder, "enb-0")
         run.send_signal(signal.SIGCONT)
         until(lambda: plans_applied(folder, "enb-0") > before + 15)
-        assert send(made, address, 2) > 400_000
+        assert made.send(address, 2) > 400_000
         run.send_signal(signal.SIGINT)
         run.wait(60)
         assert ring.alive

@@ -5,8 +5,10 @@ bool ranloop_divides(const struct ranloop_cell *cell) { return cell->order->divi
 
 int ranloop_quota_rbs(const struct ranloop_user *user) { return user->quota_rbs; }
 
-/* Grants the planned uplink, or else 3 RBs at MCS 10. */
-void ranloop_grant_uplink(struct ranloop_user *user) {
+/* Grants the planned uplink, or else 3 RBs at MCS 10, and receives a block. */
+void ranloop_grant_uplink(struct ranloop_user *user, bool failed) {
+  user->report.uplink_blocks = 1;
+  user->report.uplink_failed = failed;
   user->report.uplink_rbs = user->order.uplink_rbs ?: 3;
   user->report.uplink_mcs = user->order.uplink_rbs ? user->order.uplink_mcs : 10;
 }

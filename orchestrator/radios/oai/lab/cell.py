@@ -1,5 +1,6 @@
 """One cell of the lab: its base station and UEs, each in a network namespace of its own, and their traffic."""
 
+import math
 import socket
 import time
 from collections.abc import Callable, Iterator
@@ -24,6 +25,7 @@ _NETWORK, _CELL_BYTE, _FIRST_UE_BYTE = "10.0.1", 1, 2
 _UE_TUNNEL = "oaitun_ue1"
 _SPARE_ADDRESSES = 4  # an attempt to attach that fails halfway uses one up
 _GREETING_SLOTS = 100
+_UPLINK_TARGET_DB = 16  # the SNR that OAI's configs steer a UE to
 _IP_PKTINFO = 8
 _CELL_LEAD_MS = 3  # from the end of what a base station has read to the end of what it has written, about
 
@@ -72,7 +74,7 @@ class LabCell:
         self._ring: Ring | None = None
         self._rntis: dict[int, None] = {}  # all that the base station has given out, in order
 
-    def attach(self, emulator: ChannelEmulator, plugin: Path | None) -> Iterator[None]:
+    def attach(self, emulator: ChannelEmulator, plugin: Path | None, amplifier: Path | None) -> Iterator[None]:
         """Starts the base station, and then its UEs in turn. It yields whenever it has to wait."""
         plan, station, launch = self._plan, self.station, self._own.launch
         launch = launch if launch.plugin else replace(launch, plugin=str(plugin))
@@ -86,6 +88,10 @@ class LabCell:
             folder.mkdir()
             arguments = plan.modems.prepare_ue(folder, Path(launch.config), plan.folder / station.name)
             command = [str(plan.modems.program(plan.modems.ue_program)), *arguments, *plan.ue_arguments]
+            if amplifier:
+                best_snr_db = plan.conditions.budget.uplink_snr_db[self._index * len(self.ues) + rank, self._index]
+                headroom_db = round(best_snr_db + 10 * math.log10(plan.modems.context.rbs)) - _UPLINK_TARGET_DB
+                command = ["env", f"LD_PRELOAD={amplifier}", f"RANLOOP_HEADROOM_DB={headroom_db}", *command]
             self._start(ue, Modem(ue.name, command, folder, plan.logs / f"{ue.name}.log"))
             yield from self._await(ue, self._greeter(ue, rank), plan.attach_timeout_s, "did not attach within attach_")
             taken = {other.rnti for other in self.ues}

@@ -15,7 +15,7 @@ import numpy as np
 
 from ranloop.base.errors import InputError, RunError
 from ranloop.hw.channel.emulator import ChannelEmulator
-from ranloop.hw.oai.compiler import compile_plugin
+from ranloop.hw.oai.compiler import compile_amplifier, compile_plugin
 from ranloop.orchestrator.child import Channel, parent_channel
 from ranloop.orchestrator.radios.oai.lab.cell import LabCell
 from ranloop.orchestrator.radios.oai.lab.links import REFERENCE_AMPLITUDE
@@ -87,8 +87,10 @@ class Lab:
             if launch.build_dir not in plugins:
                 out = plan.folder / f"plugin-{len(plugins)}.so"
                 plugins[launch.build_dir] = compile_plugin(Path(launch.build_dir), out, plan.modems.context.standard)
+        controls_power = "uplink" in plan.modems.context.controllers
+        amplifier = compile_amplifier(plan.modems.build, plan.folder / "amplifier.so") if controls_power else None
         attaching = [
-            cell.attach(emulator, plugins.get(own.launch.build_dir))
+            cell.attach(emulator, plugins.get(own.launch.build_dir), amplifier)
             for cell, own in zip(self._cells, plan.cells, strict=True)
         ]
         while attaching := [steps for steps in attaching if next(steps, True) is None]:
