@@ -5,24 +5,31 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
 
-from ranloop.agents.protocol.codec import as_map, encode
-from ranloop.agents.protocol.messages import Setup
+from ranloop.agents.protocol.codec import encode
+from ranloop.agents.protocol.messages import RadioChange, Setup
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.control.agent_registry import AgentRegistry
 from ranloop.orchestrator.control.deciders import Decider, InlineDecider, WorkerDecider
 from ranloop.orchestrator.control.event_loop import EventLoop
 from ranloop.orchestrator.control.interrupts import Interrupts
 from ranloop.orchestrator.control.link import Link
+from ranloop.orchestrator.control.live_changes import LiveChanges, Request
 from ranloop.orchestrator.control.loop import ControlLoop, describe_loop
-from ranloop.orchestrator.controllers.catalog import enabled_controllers
+from ranloop.orchestrator.control.radio_stages import RadioSetups, changed_groups, changes_for
+from ranloop.orchestrator.control.scenario import Scenario
+from ranloop.orchestrator.controllers.catalog import enabled_controllers, features_of
+from ranloop.orchestrator.controllers.interface import Controller
 from ranloop.orchestrator.controllers.user import Given
 from ranloop.orchestrator.launch.cores import Cores
 from ranloop.orchestrator.launch.inventory import Inventory
 from ranloop.orchestrator.launch.meters import meter_setups
 from ranloop.orchestrator.launch.processes import AgentProcesses
-from ranloop.orchestrator.radios.group import Medium
+from ranloop.orchestrator.radios.group import AgentSpec
 from ranloop.orchestrator.telemetry.journal import Journal
 from ranloop.orchestrator.telemetry.resumption import Resumption
 from ranloop.orchestrator.testbed import Testbed
@@ -47,7 +54,10 @@ class Assembly:
         self.config, self.run, self.earlier = config, run, earlier
         self.testbed = Testbed(config)
         self.inventory = Inventory(config, self.testbed.specs)
-        self._invite = invite
+        self.classes = classes or {}
+        self._invite, self._silence_ns = invite, round(config.control.silence_timeout * 1e9)
+        for group in self.testbed.groups:
+            changed_groups(config, group)
         self._meters = meter_setups(config, self.inventory.specs, self.testbed.stations)
         self._controllers = enabled_controllers(self.testbed, classes)
         self.loops = tuple(
@@ -60,9 +70,10 @@ class Assembly:
         self.cores = Cores(config.control.cores, workers, self.inventory.specs)
 
     def start(
-        self, stack: ExitStack, folder: Path, router: Router, journal: Journal, interrupts: Interrupts
-    ) -> EventLoop:
-        """Leaving `stack` ends every process that this starts."""
+        self, stack: ExitStack, folder: Path, router: Router, journal: Journal, interrupts: Interrupts,
+        requests: SimpleQueue[Request] | None = None,
+    ) -> EventLoop:  # fmt: skip
+        """Leaving `stack` ends every process that this starts. `requests` are a program's, to change the run."""
         config, inventory = self.config, self.inventory
         earlier = self.earlier.facts if self.earlier else {}
         media = {
@@ -88,57 +99,64 @@ class Assembly:
                 medium.supervise()
             processes.supervise(restart)
 
-        silence_ns, lockstep = round(config.control.silence_timeout * 1e9), config.clock == "lockstep"
-        registry = AgentRegistry(self._links(media, silence_ns, lockstep), router, journal, silence_ns)
-        loops = []
-        for index, controller in enumerate(self._controllers):
-            decider: Decider = (
-                InlineDecider(controller, journal)
-                if controller.inline
-                else WorkerDecider(controller, journal, self.cores.of(controller.name))
-            )
-            stack.callback(decider.close)
-            loops.append(
-                ControlLoop(
-                    index,
-                    controller,
-                    decider,
-                    registry,
-                    journal,
-                    config.radio.rbs,
-                    config.ttis,
-                    lockstep,
-                    config.slot_ns,
-                    self.testbed.stations,
-                )
-            )
-            if self.earlier:
-                loops[-1].closed = self.earlier.periods.get(controller.name, -1)
-                loops[-1].counts.update(earlier.get(f"counts {controller.name}", {}))
+        features = features_of(self._controllers)
+        setups = {
+            group.key: RadioSetups(group, inventory.specs, media[group.key].address_from, features)
+            for group in self.testbed.groups
+        }
+        stages = {key: each.stages(config) for key, each in setups.items()}
+        links = [
+            self._link(index, spec, setups[spec.key].first[spec.name], changes_for(spec.name, stages[spec.key]))
+            for index, spec in enumerate(inventory.specs)
+        ]
+        registry = AgentRegistry(links, router, journal, self._silence_ns)
+        loops = [
+            stack.enter_context(closing(self._loop(index, controller, registry, journal)))
+            for index, controller in enumerate(self._controllers)
+        ]
+        scenario, live = Scenario(config, stages, media, registry, journal), None
+        if requests is not None:
+            make_decider = partial(self._decider, journal=journal, labelled=False)
+            live = LiveChanges(requests, config, self.classes, scenario, setups, registry, loops, journal, make_decider)
+            stack.callback(live.close)
         stack.enter_context(self.cores.pinning_orchestrator())
-        return EventLoop(config, self.run, router, registry, loops, journal, interrupts, supervise)
+        return EventLoop(config, self.run, router, registry, loops, journal, interrupts, supervise, scenario, live)
 
-    def _links(self, media: Mapping[str, Medium], silence_ns: int, lockstep: bool) -> list[Link]:
+    def _decider(self, controller: Controller, journal: Journal, labelled: bool = True) -> Decider:
+        if controller.inline:
+            return InlineDecider(controller, journal, labelled)
+        return WorkerDecider(controller, journal, self.cores.of(controller.name), labelled)
+
+    def _loop(self, index: int, controller: Controller, registry: AgentRegistry, journal: Journal) -> ControlLoop:
         config = self.config
-        features = {each.name: dict(each.emulation) for each in self._controllers if each.emulation is not None}
-        needs = ("control.plan_delay_ttis",) if config.control.plan_delay_ttis else ()
-        links = []
-        for index, spec in enumerate(self.inventory.specs):
-            setup = Setup(
-                run=self.run,
-                lockstep=lockstep,
-                ttis=config.ttis,
-                sample_ttis=config.record.interval_ttis or max(config.scheduler.period_ttis, _SHORTEST_SAMPLE_TTIS),
-                hold_ttis=config.ttis_in(config.control.hold),
-                silence_ns=silence_ns,
-                loops=self.loops,
-                radio=as_map(self.testbed.radio_setup(spec, media[spec.key].address_from(spec.host), features)),
-                meters=tuple(self._meters[spec.name]),
-                busy_poll=config.control.busy_poll,
-                cores=self.cores.of(spec.name),
-                warmup_ttis=config.ttis_in(config.warmup),
-            )
-            links.append(Link(index, spec, encode(setup), needs))
-            if self.earlier and spec.name in self.earlier.links:
-                links[-1].restore(self.earlier.links[spec.name])
-        return links
+        loop = ControlLoop(
+            index, controller, self._decider(controller, journal), registry, journal, config.radio.rbs, config.ttis,
+            config.clock == "lockstep", config.slot_ns, self.testbed.stations,
+        )  # fmt: skip
+        if self.earlier:
+            loop.closed = self.earlier.periods.get(controller.name, -1)
+            loop.counts.update(self.earlier.facts.get(f"counts {controller.name}", {}))
+        return loop
+
+    def _link(self, index: int, spec: AgentSpec, radio: dict[str, Any], changes: tuple[RadioChange, ...]) -> Link:
+        config = self.config
+        setup = Setup(
+            run=self.run,
+            lockstep=config.clock == "lockstep",
+            ttis=config.ttis,
+            sample_ttis=config.record.interval_ttis or max(config.scheduler.period_ttis, _SHORTEST_SAMPLE_TTIS),
+            hold_ttis=config.ttis_in(config.control.hold),
+            silence_ns=self._silence_ns,
+            loops=self.loops,
+            radio=radio,
+            meters=tuple(self._meters[spec.name]),
+            busy_poll=config.control.busy_poll,
+            cores=self.cores.of(spec.name),
+            warmup_ttis=config.ttis_in(config.warmup),
+            changes=changes,
+        )
+        needs = {"control.plan_delay_ttis": config.control.plan_delay_ttis, "scenario": changes}
+        link = Link(index, spec, encode(setup), tuple(key for key, used in needs.items() if used))
+        if self.earlier and spec.name in self.earlier.links:
+            link.restore(self.earlier.links[spec.name])
+        return link

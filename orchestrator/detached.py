@@ -5,16 +5,20 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from functools import partial
 from importlib.machinery import PathFinder
 from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
 
 import cloudpickle
 
 from ranloop.base.errors import InputError, RunError
 from ranloop.orchestrator.child import Channel, Child, parent_channel
 from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.control.live_changes import Request
 from ranloop.orchestrator.controllers.user import Given
 
 
@@ -22,6 +26,8 @@ class Detached:
     def __init__(self, config: Config, folder: Path, classes: Mapping[str, Given], show_progress: bool) -> None:
         order = config, folder, _pickled(classes), show_progress
         self._error: Exception | None = None
+        self._asking, self._asked = threading.Lock(), 0
+        self._answer: tuple[int, int | Exception] = 0, 0  # the newest, with the number of its request
         self._child = Child(__name__)
         self._child.channel.block()
         self._child.channel.send(sys.path)
@@ -31,6 +37,21 @@ class Detached:
     def ended(self) -> bool:
         return self._child.process.poll() is not None
 
+    def change(self, values: str, classes: Mapping[str, Given]) -> int:
+        """Waits for the answer to a control.live_changes.Request."""
+        channel = self._child.channel
+        with self._asking:
+            self._asked += 1
+            channel.send((self._asked, values, _pickled(classes)))
+            while not channel.closed and self._answer[0] < self._asked:
+                self._take(channel.receive())
+            number, answer = self._answer
+            if number < self._asked:
+                raise RunError("the run ended before the change could take effect")
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
     def interrupt(self) -> None:
         """Once ends the run in good order, and twice at once."""
         self._child.process.terminate()
@@ -38,11 +59,18 @@ class Detached:
     def join(self) -> None:
         """Waits for its end, and raises what it raised."""
         code = self._child.process.wait()
-        for error in self._child.channel:
-            self._error = error
-        self._child.channel.close()
+        with self._asking:
+            self._take(self._child.channel)
+            self._child.channel.close()
         if self._error or code:
             raise self._error or RunError(f"the orchestrator's process ended with code {code}")
+
+    def _take(self, messages: Iterable[Any]) -> None:
+        for message in messages:
+            if isinstance(message, Exception):
+                self._error = message
+            else:
+                self._answer = message
 
 
 def _pickled(classes: Mapping[str, Given]) -> bytes:
@@ -62,9 +90,14 @@ def _pickled(classes: Mapping[str, Given]) -> bytes:
             ) from None
 
 
-def _end_with(channel: Channel) -> None:
+def _listen(inbox: Iterator[Any], channel: Channel, requests: SimpleQueue[Request]) -> None:
     """When the program ends, the run is saved as after Ctrl-C."""
-    list(channel)
+
+    def answer(number: int, outcome: object) -> None:
+        channel.send((number, outcome))
+
+    for number, values, classes in inbox:
+        requests.put(Request(values, classes, partial(answer, number)))
     os.kill(os.getpid(), signal.SIGTERM)
 
 
@@ -77,9 +110,10 @@ def main() -> None:
     inbox = iter(channel)
     sys.path[:] = next(inbox)
     config, folder, classes, show_progress = next(inbox)
-    threading.Thread(target=_end_with, args=[channel], daemon=True).start()
+    requests = SimpleQueue[Request]()
+    threading.Thread(target=_listen, args=[inbox, channel, requests], daemon=True).start()
     try:
-        run_testbed(config, folder, show_progress, classes=pickle.loads(classes))
+        run_testbed(config, folder, show_progress, classes=pickle.loads(classes), requests=requests)
     except (InputError, RunError) as error:
         channel.send(error)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)

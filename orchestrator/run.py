@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from queue import SimpleQueue
 
 from ranloop.agents.protocol.messages import Goodbye
 from ranloop.base.errors import InputError, RunError
@@ -13,8 +14,10 @@ from ranloop.orchestrator.assembly import Assembly
 from ranloop.orchestrator.config.loader import load_config
 from ranloop.orchestrator.config.sampler_settings import keep_ledger_in
 from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.config.sections.scenario import ScenarioStep
 from ranloop.orchestrator.control.event_loop import EventLoop
 from ranloop.orchestrator.control.interrupts import Interrupts
+from ranloop.orchestrator.control.live_changes import Request
 from ranloop.orchestrator.controllers.user import Given
 from ranloop.orchestrator.telemetry.folder import check_free, create_run_folder, new_run_name, write_summary
 from ranloop.orchestrator.telemetry.journal import Journal
@@ -26,7 +29,7 @@ from ranloop.orchestrator.transport.router import Router
 
 def run_testbed(
     config: Config, out: Path | None = None, show_progress: bool = False, invite: bool = True,
-    classes: Mapping[str, Given] | None = None,
+    classes: Mapping[str, Given] | None = None, requests: SimpleQueue[Request] | None = None,
 ) -> tuple[Path, Summary]:  # fmt: skip
     """The run folder and its summary. A run that fails after its first TTI says so in the summary's `status`."""
     name = new_run_name()
@@ -36,13 +39,17 @@ def run_testbed(
     assembly = Assembly(config, name, invite, classes=classes)
     with closing(Router(config.control.bind, assembly.inventory.admission)) as router:
         create_run_folder(folder, name, assembly.testbed, assembly.loops, classes)
-        return folder, _record(assembly, folder, router, time.time_ns() - time.monotonic_ns(), show_progress)
+        return folder, _record(assembly, folder, router, time.time_ns() - time.monotonic_ns(), show_progress, requests)
 
 
 def resume_testbed(folder: Path, show_progress: bool = False, invite: bool = True) -> tuple[Path, Summary]:
     """Goes on with a real-time run whose orchestrator was killed."""
     earlier = read_resumption(folder)
     config = load_config(folder / "config.yaml")
+    live = [
+        ScenarioStep(at=each["tti"] * config.slot_s, set=each["set"]) for each in earlier.facts.get("live_changes", [])
+    ]
+    config = config.model_copy(update={"scenario": config.scenario + live})
     keep_ledger_in(folder, config)
     assembly = Assembly(config, earlier.run, invite, earlier)
     inventory = assembly.inventory
@@ -56,7 +63,10 @@ def resume_testbed(folder: Path, show_progress: bool = False, invite: bool = Tru
         return folder, _record(assembly, folder, router, earlier.unix_offset_ns, show_progress)
 
 
-def _record(assembly: Assembly, folder: Path, router: Router, unix_offset_ns: int, show_progress: bool) -> Summary:
+def _record(
+    assembly: Assembly, folder: Path, router: Router, unix_offset_ns: int, show_progress: bool,
+    requests: SimpleQueue[Request] | None = None,
+) -> Summary:  # fmt: skip
     config, specs, stations = assembly.config, assembly.testbed.specs, assembly.testbed.stations
     with Interrupts() as interrupts:
         journal = Journal(
@@ -77,7 +87,7 @@ def _record(assembly: Assembly, folder: Path, router: Router, unix_offset_ns: in
         )
         try:
             with ExitStack() as stack:
-                event_loop = assembly.start(stack, folder, router, journal, interrupts)
+                event_loop = assembly.start(stack, folder, router, journal, interrupts, requests)
                 if assembly.earlier:
                     journal.event("run_resumed", assembly.run, "by a new orchestrator")
                 else:

@@ -1,68 +1,132 @@
 """A testbed's loop in lockstep within one process: its radios and controllers, without sockets or a store."""
 
 import math
+from collections import deque
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 
+from ranloop.agents.changes import Changes
 from ranloop.agents.drivers import open_radio
-from ranloop.agents.protocol.codec import as_map
 from ranloop.agents.protocol.messages import Setup
-from ranloop.agents.protocol.vocabulary import radio_observations
+from ranloop.agents.protocol.sockets import NEVER_NS
+from ranloop.agents.protocol.vocabulary import OPTIONAL_PLANS, has_ue_axis, radio_observations
 from ranloop.agents.radio import Radio
 from ranloop.base.arrays import AnyArray
 from ranloop.base.errors import InputError
-from ranloop.orchestrator.controllers.catalog import enabled_controllers
+from ranloop.orchestrator.control.radio_stages import RadioSetups, changes_for
+from ranloop.orchestrator.controllers.catalog import enabled_controllers, features_of
 from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation, addressed
 from ranloop.orchestrator.controllers.period_figures import PeriodFigures
+from ranloop.orchestrator.controllers.user import Given
 from ranloop.orchestrator.radios.group import Placement
 from ranloop.orchestrator.testbed import Testbed
 
 
-class Simulation:
-    """It gives the radio results of a lockstep run of the same config."""
+class _Loop:
+    """One controller, and the life of its plans as agents/plans.py has it."""
 
-    def __init__(self, testbed: Testbed) -> None:
+    def __init__(self, controller: Controller, testbed: Testbed) -> None:
+        self.controller, self.name, self.period_ttis = controller, controller.name, controller.period_ttis
+        self.observed = radio_observations(controller.observes, controller.plans)
+        self.figures = PeriodFigures(controller.observes, self.period_ttis, testbed.config.slot_s, testbed.stations)
+        self.delayed: deque[tuple[int, dict[str, AnyArray]]] = deque()  # each with its first TTI
+        self.in_force: frozenset[str] = frozenset()
+        self.applied_tti = 0
+        self.has_held = False  # only after an empty plan can one grow old
+
+
+class Simulation:
+    """It gives the radio results of a lockstep run of the same config. A controller's exception is not caught."""
+
+    def __init__(self, testbed: Testbed, classes: Mapping[str, Given] | None = None, driven: str = "") -> None:
+        """The caller decides for the controller that is named `driven`, with `observations` and `submit`."""
+        config = testbed.config
         self.testbed, self.tti = testbed, 0
-        self.controllers = {each.name: each for each in enabled_controllers(testbed)}
-        self.decisions: dict[str, Decision] = {}  # the newest of each controller
-        self.radios = self._open_radios()
+        self.controllers = {each.name: each for each in enabled_controllers(testbed, classes)}
+        self.observations: dict[str, Observation] = {}  # the newest of each controller
+        self.decisions: dict[str, Decision] = {}  # likewise
+        self.radios: list[Radio] = []
+        self._changes: list[Changes] = []
+        self._open_radios()
+        self._loops = {name: _Loop(each, testbed) for name, each in self.controllers.items()}
         self._loads: list[list[bytes]] = [[] for _ in self.radios]
         self._longest_ttis = max(each.period_ttis for each in self.controllers.values())
-        self._figures = {
-            name: PeriodFigures(each.observes, each.period_ttis, testbed.config.slot_s, testbed.stations)
-            for name, each in self.controllers.items()
-        }
+        self._delay_ttis, self._hold_ttis = config.control.plan_delay_ttis, config.ttis_in(config.control.hold)
+        self._driven, self._rbs = driven, config.radio.rbs
+        self._ues = max(radio.capabilities.ues for radio in self.radios)
         self._sampled_tti = self._ticket = 0
+        self._due_tti = 0  # when a delayed plan, an old plan or a radio's change next needs looking after
         for controller in self.controllers.values():
             controller.prepare()
 
     def advance(self, ttis: int, decide: bool = True) -> None:
-        end = self.tti + ttis
+        end, loops = self.tti + ttis, self._loops.values()
         while self.tti < end:
-            periods = (each.period_ttis for each in self.controllers.values())
-            stop = min(end, *(self.tti - self.tti % period + period for period in periods))
-            for tti in range(self.tti, stop):
+            if self.tti >= self._due_tti:
+                self._catch_up()
+            first, stop = self.tti, min(end, self._due_tti)
+            for loop in loops:
+                stop = min(stop, first - first % loop.period_ttis + loop.period_ttis)
+            for tti in range(first, stop):
                 for radio, loads in zip(self.radios, self._loads, strict=True):
                     done = radio.step(tti)
                     assert done is not None  # its neighbours are at most one TTI behind
                     loads.append(done.load)
             self.tti = stop
-            due = [each for each in self.controllers.values() if decide and stop % each.period_ttis == 0]
-            for each, observation in [(each, self._observation(each)) for each in due]:
-                self.decisions[each.name] = each.decide(observation)
-                self.apply(addressed(self.decisions[each.name].arrays, observation))
             for loads in self._loads:
                 del loads[: -self._longest_ttis]
+            if decide:
+                self._decide([loop for loop in loops if stop % loop.period_ttis == 0])
+
+    def submit(self, name: str, arrays: dict[str, AnyArray]) -> None:
+        """A controller's plan for its newest observation."""
+        loop = self._loops[name]
+        if not arrays:
+            loop.has_held, self._due_tti = True, self.tti
+        elif self._delay_ttis:
+            delayed = {name: array.copy() for name, array in addressed(arrays, self.observations[name]).items()}
+            loop.delayed.append((self.tti + self._delay_ttis, delayed))
+            self._due_tti = min(self._due_tti, loop.delayed[0][0])
+        else:
+            self._put_in_force(loop, addressed(arrays, self.observations[name]))
+
+    def observation(self, name: str) -> Observation:
+        """Of a controller's period so far. It closes the period, so it may be asked for only once."""
+        loop = self._loops[name]
+        period, ttis = divmod(self.tti - 1, loop.period_ttis)
+        windows = [np.frombuffer(b"".join(loads[-ttis - 1 :]), "<u2").reshape(ttis + 1, 2, -1) for loads in self._loads]
+        arrays = {name: self.observe(name) for name in loop.observed}
+        loop.figures.add_to(arrays)
+        return Observation(period, self.tti, self._rbs, windows, arrays, math.inf)
 
     def observe(self, name: str) -> AnyArray:
-        return np.concatenate([radio.observe(name) for radio in self.radios])
+        if len(self.radios) == 1:
+            return self.radios[0].observe(name).copy()
+        parts = [radio.observe(name) for radio in self.radios]
+        if has_ue_axis(name):
+            parts = [
+                np.pad(part, [(0, 0), (0, self._ues - part.shape[1])]) if part.shape[1] < self._ues else part
+                for part in parts
+            ]
+        return np.concatenate(parts)
 
     def apply(self, arrays: dict[str, AnyArray]) -> None:
+        """At once, and for good."""
         self._ticket += 1
+        if len(self.radios) == 1 and OPTIONAL_PLANS.isdisjoint(arrays):
+            self.radios[0].apply(self._ticket, arrays)
+            return
         for radio, spec in zip(self.radios, self.testbed.specs, strict=True):
-            radio.apply(self._ticket, {name: array[spec.cells] for name, array in arrays.items()})
+            can = radio.capabilities
+            share = {
+                name: array[spec.cells, : can.ues] if has_ue_axis(name) else array[spec.cells]
+                for name, array in arrays.items()
+                if name in can.obeys or name not in OPTIONAL_PLANS
+            }
+            radio.apply(self._ticket, share)
 
     def sample(self) -> dict[str, AnyArray]:
         """The radios' columns over the TTIs since the last call, joined over the agents."""
@@ -71,31 +135,65 @@ class Simulation:
         for part, spec in zip(parts, self.testbed.specs, strict=True):
             if "packet_delays" in part:
                 part["packet_delays"][:, 0] += spec.cells.start
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        common = [name for name in parts[0] if all(name in part for part in parts)]
+        return {name: np.concatenate([part[name] for part in parts]) for name in common}
 
     def close(self) -> None:
-        for each in (*self.controllers.values(), *self.radios):
-            each.close()
+        for controller in self.controllers.values():
+            controller.close()
+        for radio in self.radios:
+            radio.close()
 
-    def _open_radios(self) -> list[Radio]:
-        testbed, radios = self.testbed, []
-        features = {name: dict(each.emulation) for name, each in self.controllers.items() if each.emulation is not None}
+    def _decide(self, due: list[_Loop]) -> None:
+        for loop in due:  # all see the same moment, before any plan
+            self.observations[loop.name] = self.observation(loop.name)
+        for loop in due:
+            if loop.name != self._driven:
+                decision = self.decisions[loop.name] = loop.controller.decide(self.observations[loop.name])
+                self.submit(loop.name, decision.arrays)
+
+    def _put_in_force(self, loop: _Loop, arrays: dict[str, AnyArray]) -> None:
+        self.apply(arrays)
+        loop.applied_tti = self.tti
+        if loop.in_force != arrays.keys():
+            self._release(loop.in_force.difference(arrays))
+            loop.in_force = frozenset(arrays)
+
+    def _release(self, names: frozenset[str]) -> None:
+        for radio in self.radios:
+            radio.release(names)
+
+    def _catch_up(self) -> None:
+        due_ttis = [NEVER_NS]
+        for loop in self._loops.values():
+            if loop.delayed and loop.delayed[0][0] <= self.tti:
+                self._put_in_force(loop, loop.delayed.popleft()[1])
+            due_ttis += [loop.delayed[0][0]] if loop.delayed else []
+            if loop.has_held and loop.in_force:
+                if self.tti >= (expires_tti := loop.applied_tti + loop.period_ttis + self._hold_ttis):
+                    self._release(loop.in_force)
+                    loop.in_force = frozenset()
+                else:
+                    due_ttis.append(expires_tti)
+        for changes in self._changes:
+            if self.tti >= changes.due_tti:
+                changes.make(self.tti)
+            due_ttis.append(changes.due_tti)
+        self._due_tti = min(due_ttis)
+
+    def _open_radios(self) -> None:
+        testbed, features = self.testbed, features_of(self.controllers.values())
         for spec in testbed.specs:
             if not spec.paced:
                 raise InputError(f"{spec.described} keeps its own time, and cannot be stepped; leave it out")
         with ExitStack() as stack:  # a shared file is needed only until all have mapped it
             for group in testbed.groups:
-                specs = [spec for spec in testbed.specs if spec.key == group.key]
-                here = Placement([replace(spec, host=None) for spec in specs], lambda _, url: url, "", False, False)
-                address = stack.enter_context(group.open_medium(here, {})).address_from(None)
-                for spec in specs:
-                    message = as_map(testbed.radio_setup(spec, address, features))
-                    radios.append(open_radio(Setup("", True, 0, 1, 0, 0, (), message)))
-        return radios
-
-    def _observation(self, controller: Controller) -> Observation:
-        ttis, rbs = controller.period_ttis, self.testbed.config.radio.rbs
-        windows = [np.frombuffer(b"".join(loads[-ttis:]), "<u2").reshape(ttis, 2, -1) for loads in self._loads]
-        arrays = {name: self.observe(name) for name in radio_observations(controller.observes, controller.plans)}
-        self._figures[controller.name].add_to(arrays)
-        return Observation(self.tti // ttis - 1, self.tti, rbs, windows, arrays, math.inf)
+                specs = [replace(spec, host=None) for spec in testbed.specs if spec.key == group.key]
+                here = Placement(specs, lambda _, url: url, "", False, False)
+                setups = RadioSetups(
+                    group, specs, stack.enter_context(group.open_medium(here, {})).address_from, features
+                )
+                stages = setups.stages(testbed.config)
+                for name, setup in setups.first.items():
+                    self.radios.append(radio := open_radio(Setup("", True, 0, 1, 0, 0, (), setup)))
+                    self._changes.append(Changes(radio, setup, changes_for(name, stages)))

@@ -21,15 +21,15 @@ def configure(
     if isinstance(path, Mapping):
         raise InputError("config is the path of a file; give keys and values as settings={...}")
     classes: dict[str, Given] = {}
-    overrides = as_overrides(settings or {}, classes)
+    overrides = [f"{key}={as_yaml(value, classes)}" for key, value in (settings or {}).items()]
     try:
         return load_config(None if path is None else Path(path), overrides), classes
     except InputError as error:
         raise InputError(re.sub(r"(?m)^--set ", "settings: ", str(error))) from None
 
 
-def as_overrides(settings: Mapping[str, object], classes: dict[str, Given]) -> list[str]:
-    """As KEY=VALUE. Each class and controller among them is added to `classes`."""
+def as_yaml(settings: object, classes: dict[str, Given]) -> str:
+    """Each class and controller in it is added to `classes`, and stands there by its name."""
 
     def plain(value: object) -> object:
         if isinstance(value, type | Controller):
@@ -42,7 +42,7 @@ def as_overrides(settings: Mapping[str, object], classes: dict[str, Given]) -> l
             f"settings: a {type(value).__name__} cannot stand in a config; give plain values, a class or a Controller"
         )
 
-    return [f"{key}={json.dumps(value, default=plain, ensure_ascii=False)}" for key, value in settings.items()]
+    return json.dumps(settings, default=plain, ensure_ascii=False)
 
 
 def _name(given: Given, classes: dict[str, Given]) -> str:

@@ -10,11 +10,12 @@ from typing import Any, Self
 
 from ranloop.base.errors import InputError, RunError
 from ranloop.orchestrator.config.checks import warn_of_unused_keys
+from ranloop.orchestrator.controllers.user import Given
 from ranloop.orchestrator.detached import Detached
 from ranloop.orchestrator.telemetry.folder import check_free, new_run_name
 from ranloop.orchestrator.telemetry.store import open_store, read_facts
 from ranloop.results import Run
-from ranloop.settings import configure
+from ranloop.settings import as_yaml, configure
 
 _LOOK_EVERY_S = 0.05
 
@@ -22,8 +23,8 @@ _LOOK_EVERY_S = 0.05
 class RunningTestbed:
     """A run that is under way, from `start`. Leaving its `with` block stops it."""
 
-    def __init__(self, detached: Detached, folder: Path) -> None:
-        self._detached, self._stopped = detached, False
+    def __init__(self, detached: Detached, folder: Path, classes: dict[str, Given]) -> None:
+        self._detached, self._stopped, self._classes = detached, False, classes
         self.folder = folder
         """The run folder, which `load` reads while it grows."""
 
@@ -37,6 +38,21 @@ class RunningTestbed:
         if not self._await(lambda: self._sampled_tti() >= tti, timeout_s):
             raise RunError(f"{self.folder}: the run ended at TTI {self._sampled_tti()}, before {tti}")
         return Run(self.folder)
+
+    def change(self, settings: Mapping[str, object]) -> int:
+        """Changes keys as a step of `scenario` does, as soon as it can, and returns the first TTI under them.
+
+        Raises InputError for a change that does not fit, and RunError for one that failed. The run goes on without it.
+        """
+        if not settings:
+            raise InputError('change takes keys and values, like {"emulated.load_mbps": 9}')
+        if self._detached.ended:
+            raise RunError(f"{self.folder}: the run has ended, and cannot be changed")
+        classes = dict(self._classes)
+        values = as_yaml(dict(settings), classes)
+        tti = self._detached.change(values, {name: classes[name] for name in classes.keys() - self._classes.keys()})
+        self._classes = classes
+        return tti
 
     def wait(self, timeout_s: float | None = None) -> Run:
         """Returns the run once it has ended. Raises RunError if it failed, or broke a mask."""
@@ -110,7 +126,7 @@ def start(
     warn_of_unused_keys(checked, "run")
     folder = Path(Path("runs", new_run_name()) if out is None else out).absolute()
     check_free(folder)
-    testbed = RunningTestbed(Detached(checked, folder, classes, progress), folder)
+    testbed = RunningTestbed(Detached(checked, folder, classes, progress), folder, classes)
     testbed._await(lambda: "url" in testbed._facts())
     return testbed
 

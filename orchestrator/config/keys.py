@@ -44,6 +44,17 @@ def item_of(annotation: Any, container: type) -> Any:
     return None
 
 
+def annotation_at(key: str) -> Any:
+    """What a dotted key may hold, where any word stands for an entry of a list; None if there is no such key."""
+    annotation: Any = Config
+    for name in key.split("."):
+        if section := section_of(annotation):
+            annotation = section.model_fields[name].annotation if name in section.model_fields else None
+        else:
+            annotation = item_of(annotation, dict) or item_of(annotation, list)
+    return annotation
+
+
 def all_keys(section: type[Section] = Config, above: KeyPath = ()) -> Iterator[KeyPath]:
     for name, field in section.model_fields.items():
         yield (*above, name)

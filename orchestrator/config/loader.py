@@ -18,6 +18,7 @@ from ranloop.orchestrator.config.checks import Broken, broken_rules
 from ranloop.orchestrator.config.document import MAX_DEPTH, Node, parse_yaml
 from ranloop.orchestrator.config.keys import KeyPath, dotted
 from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.config.sections.scenario import ScenarioStep
 from ranloop.orchestrator.config.settings import Settings
 from ranloop.orchestrator.config.validation_errors import error_messages
 from ranloop.orchestrator.inputs.text import read_text
@@ -40,7 +41,8 @@ def load_config(path: Path | None, overrides: Sequence[str] = ()) -> Config:
 
 def _with_python_path(config: Config, path: Path | None) -> Config:
     own_sampler = any(":" in name for name in config.sampler_names)
-    if not (config.scheduler.own_policy or config.controllers or config.radios or own_sampler or config.python_path):
+    own = config.scheduler.own_policy or config.controllers or config.radios or config.scenario or own_sampler
+    if not (own or config.python_path):
         return config
     # Whole paths, so that the copy in a run folder finds the same modules.
     here = path.absolute().parent if path else Path.cwd()
@@ -77,6 +79,19 @@ def load_model(
     if settings.problems:
         raise InputError(_report(settings.problems, path))
     return config
+
+
+def load_step(values: str) -> ScenarioStep:
+    """A step at TTI 0, from its keys and values as YAML."""
+    settings = Settings()
+    settings.add(_parse_override(f"scenario=[{{at: 0, set: {values}}}]", settings.problems), Path.cwd())
+    settings.problems += _missing_files(settings.values, (), settings)
+    config, _ = _validate(Config, settings)
+    if settings.problems:
+        raise InputError(
+            "\n".join(re.sub(r"^--set .*?: scenario\[0\]\.set\.?", "", each) for each in settings.problems)
+        )
+    return config.scenario[0]
 
 
 def _shortened_past_warmup(config: Config, settings: Settings) -> bool:

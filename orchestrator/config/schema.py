@@ -17,6 +17,7 @@ from ranloop.orchestrator.config.sections.lab import Lab
 from ranloop.orchestrator.config.sections.power import Power
 from ranloop.orchestrator.config.sections.radio import Radio
 from ranloop.orchestrator.config.sections.samplers import Samplers
+from ranloop.orchestrator.config.sections.scenario import ScenarioStep
 from ranloop.orchestrator.config.sections.scheduler import Scheduler
 from ranloop.orchestrator.config.sections.soak import Soak
 from ranloop.orchestrator.config.sections.uav import Uav
@@ -65,6 +66,8 @@ class Config(Section):
     """Aerial cells."""
     controllers: list[ControllerEntry] = Field(default_factory=list)
     """Your own controllers; see api.md."""
+    scenario: list[ScenarioStep] = Field(default_factory=list)
+    """Changes of load, policy, options or link gains during the run; see scenarios.md."""
     python_path: list[str] | None = None
     """Folders with the modules of your own classes. If absent, the config's folder and the current one."""
     samplers: Samplers = Samplers()

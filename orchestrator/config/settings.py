@@ -13,7 +13,16 @@ from ranloop.base.message_text import closest, in_natural_order, listed, may_be_
 from ranloop.base.section import Section
 from ranloop.base.units import NUMBER
 from ranloop.orchestrator.config.document import Node
-from ranloop.orchestrator.config.keys import KeyPath, all_keys, choices, dotted, item_of, kinds, section_of
+from ranloop.orchestrator.config.keys import (
+    KeyPath,
+    all_keys,
+    annotation_at,
+    choices,
+    dotted,
+    item_of,
+    kinds,
+    section_of,
+)
 from ranloop.orchestrator.config.schema import Config
 
 _NULLS = {"", "~", "null", "Null", "NULL"}
@@ -52,6 +61,8 @@ class Settings:
                     self.problems.append(f"{child.place}: {_unknown(key, section, path, self.model)}")
                     continue
                 inner = section.model_fields[key].annotation if section else item_of(annotation, dict)
+                if len(path) == 3 and path[::2] == ("scenario", "set"):
+                    inner = annotation_at(key) or Any
                 values[key] = self._typed(child, inner, (*path, key), folder, values.get(key))
             return values
         if isinstance(node.value, str) and node.value in _NULLS and not node.quoted:

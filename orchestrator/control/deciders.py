@@ -11,6 +11,7 @@ from ranloop.base.errors import InputError, RunError
 from ranloop.orchestrator.child import Child
 from ranloop.orchestrator.control.attempt import Attempt, Saved, attempt, save
 from ranloop.orchestrator.controllers.interface import Controller, Observation
+from ranloop.orchestrator.controllers.staged import Stage
 from ranloop.orchestrator.telemetry.journal import Journal
 
 _RESTART_PAUSE_NS = 1_000_000_000
@@ -23,9 +24,11 @@ class InlineDecider:
     descriptor = None
     idle = True
 
-    def __init__(self, controller: Controller, journal: Journal) -> None:
+    def __init__(self, controller: Controller, journal: Journal, labelled: bool = True) -> None:
+        """The run's results show the labels of a `labelled` one."""
         controller.prepare()
-        journal.facts({f"labels {controller.name}": dict(controller.labels)})
+        if labelled:
+            journal.facts({f"labels {controller.name}": dict(controller.labels)})
         self._controller, self._decide, self.close = controller, controller.decide, controller.close
 
     def submit(self, observation: Observation) -> Attempt | None:
@@ -40,11 +43,16 @@ class InlineDecider:
     def save(self, folder: Path, abandoned: Callable[[], bool]) -> Saved:
         return save(self._controller, folder)
 
+    def restage(self, stages: list[Stage]) -> None:
+        """The loop has told the controller itself."""
+
 
 class WorkerDecider:
     """Calls the controller in a process of its own, one observation at a time. It is `idle` in between."""
 
-    def __init__(self, controller: Controller, journal: Journal, cores: tuple[int, ...]) -> None:
+    def __init__(self, controller: Controller, journal: Journal, cores: tuple[int, ...], labelled: bool = True) -> None:
+        self._labelled = labelled
+        self._restagings: list[list[Stage]] = []
         self._name, self._journal, self._cores = controller.name, journal, cores
         self._hang_timeout_ns = round(controller.hang_timeout_s * 1e9)
         self._pickled = pickle.dumps(controller)
@@ -71,7 +79,8 @@ class WorkerDecider:
             self._submitted_ns = None
             if isinstance(message, Attempt):
                 return message
-            self._journal.facts({f"labels {self._name}": message})
+            if self._labelled:
+                self._journal.facts({f"labels {self._name}": message})
             self._journal.event("solver_ready", self._name, "")
         if not self._child.channel.closed:
             return None
@@ -104,6 +113,10 @@ class WorkerDecider:
                     return message
         return Saved("its process died")
 
+    def restage(self, stages: list[Stage]) -> None:
+        self._restagings.append(stages)
+        self._child.channel.send(stages)
+
     def close(self) -> None:
         # An idle one gets a moment to close its own connections.
         self._child.end(grace_s=1.0 if self.idle else 0)
@@ -111,6 +124,8 @@ class WorkerDecider:
     def _spawn(self) -> None:
         self._child = Child("ranloop.orchestrator.control.worker", self._cores)
         self._child.channel.send((sys.path, self._pickled))
+        for stages in self._restagings:
+            self._child.channel.send(stages)
         self._spawned_ns = monotonic_ns()
         self.descriptor: int | None = self._child.channel.descriptor
         self.idle = False

@@ -12,9 +12,11 @@ from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.control.agent_registry import AgentRegistry
 from ranloop.orchestrator.control.dispatcher import Dispatcher
 from ranloop.orchestrator.control.interrupts import Interrupts
+from ranloop.orchestrator.control.live_changes import LiveChanges
 from ranloop.orchestrator.control.lockstep import LockstepWatch
 from ranloop.orchestrator.control.loop import ControlLoop
 from ranloop.orchestrator.control.run_clock import RadioClock, RunClock
+from ranloop.orchestrator.control.scenario import Scenario
 from ranloop.orchestrator.telemetry.journal import Journal
 from ranloop.orchestrator.telemetry.records import Counted
 from ranloop.orchestrator.transport.router import Router
@@ -31,6 +33,7 @@ class EventLoop:
     def __init__(
         self, config: Config, run: str, router: Router, registry: AgentRegistry, loops: list[ControlLoop],
         journal: Journal, interrupts: Interrupts, supervise: Callable[[bool], None],
+        scenario: Scenario | None = None, live: LiveChanges | None = None,
     ) -> None:  # fmt: skip
         """`supervise` looks after the agents' processes, and is told whether a new one could still join."""
         self.wall_ns, self._slot_ns = 0, config.slot_ns
@@ -47,6 +50,8 @@ class EventLoop:
         self._lockstep_watch = LockstepWatch(registry.links, loops, self._timeout_ns) if lockstep else None
         self._beat_ns = self._quiet_ns = 0
         self._busy = False
+        self._scenario, self._live = scenario, live
+        self._following = False  # whether the scenario has anything left to do
 
     @property
     def end_tti(self) -> int:
@@ -77,13 +82,15 @@ class EventLoop:
         run_clock = self._run_clock
         epoch_ns = run_clock.begin(epoch_ns)
         self._journal.started(epoch_ns)
-        stopping, self._busy = False, self._control.busy_poll
+        stopping, self._busy, self._following = False, self._control.busy_poll, True
         try:
             while self._interrupts.count < 2 and not run_clock.finished():
                 if self._interrupts.count and not stopping:
                     stopping = True
                     run_clock.stop_early()
                 self._turn()
+                if self._following and self._scenario:
+                    self._scenario.follow(run_clock)
         finally:
             self.wall_ns = max(0, monotonic_ns() - epoch_ns)
             run_clock.count_absences()
@@ -148,6 +155,9 @@ class EventLoop:
             loop.supervise(now_ns)
         begun = self._run_clock.epoch_ns is not None
         self._supervise(begun and not self._lockstep_watch)
+        if begun and self._live:
+            self._live.beat(self._run_clock)
+        self._following = bool(self._scenario and self._scenario.pending)
         if begun and self._lockstep_watch:
             self._lockstep_watch.beat()
 

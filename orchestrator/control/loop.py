@@ -5,6 +5,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from threading import Thread
 from time import monotonic_ns
 
 from ranloop.agents.protocol.arrays import WireArray
@@ -20,6 +21,7 @@ from ranloop.orchestrator.control.link import Link
 from ranloop.orchestrator.control.window import Entry, Period, Ring, gather, take, windows
 from ranloop.orchestrator.controllers.interface import Controller, Observation, defines
 from ranloop.orchestrator.controllers.period_figures import PeriodFigures
+from ranloop.orchestrator.controllers.staged import Stage, Staged
 from ranloop.orchestrator.telemetry.journal import Journal
 from ranloop.orchestrator.telemetry.records import Decided, Dispatched
 
@@ -33,6 +35,10 @@ def describe_loop(controller: Controller, slot_ns: int, delay_ttis: int = 0) -> 
     deadline_ns = round(controller.deadline_s * 1e9) if controller.deadline_s else controller.period_ttis * slot_ns
     observes = radio_observations(controller.observes, controller.plans)
     return Loop(controller.name, controller.period_ttis, deadline_ns, observes, delay_ttis)
+
+
+def _needs_fitting(controller: Controller) -> bool:
+    return any(name in OPTIONAL_PLANS or has_ue_axis(name) for name in controller.plans)
 
 
 class ControlLoop:
@@ -66,9 +72,11 @@ class ControlLoop:
         self._answer: tuple[int, Attempt] | None = None  # the newest, for an agent that closes its period late
         self._masks: list[WireArray] | None = None
         self._last_errors: dict[str, str] = {}  # by kind of event
-        self._observed = radio_observations(controller.observes, controller.plans)
+        self.observed = radio_observations(controller.observes, controller.plans)  # what the agents report for it
         self._figures = PeriodFigures(controller.observes, self._period_ttis, slot_ns / 1e9, stations)
-        self._needs_fitting = any(name in OPTIONAL_PLANS or has_ue_axis(name) for name in controller.plans)
+        self._needs_fitting = _needs_fitting(controller)
+        self._successors: deque[tuple[int, Controller, Decider]] = deque()  # each from a TTI on
+        self._savers: list[Decider] = []  # of controllers that have been replaced, and have something to save
 
     @property
     def settled(self) -> bool:
@@ -125,6 +133,8 @@ class ControlLoop:
             self._fall_back(period, "late")
         while self._queued and now_ns >= self._queued[0].opened_ns + self._deciding_ns and not self._deciding:
             self._fall_back(self._queued.popleft(), "busy")
+        if self._successors and self._queued and not self._deciding:
+            self._succeed((self._queued[-1].number + 1) * self._period_ttis)
         if self._queued and self.decider.idle:
             while len(self._queued) > 1:
                 self._fall_back(self._queued.popleft(), "skipped")
@@ -149,11 +159,42 @@ class ControlLoop:
             self._conclude(answer)
         self.poll(now_ns)
 
+    def has_observed(self, controller: Controller) -> bool:
+        """Whether the agents report all that another controller needs."""
+        return set(radio_observations(controller.observes, controller.plans)) <= set(self.observed)
+
+    def hand_over(self, tti: int, controller: Controller, decider: Decider) -> None:
+        """To a prepared controller of the same period, for the decisions from `tti` on."""
+        self._successors.append((tti, controller, decider))
+        self.observed = tuple({*self.observed, *radio_observations(controller.observes, controller.plans)})
+        self._figures.observe_also(controller.observes)
+        self._needs_fitting |= _needs_fitting(controller)
+
+    def restage(self, stages: list[Stage]) -> None:
+        """New options for its newest controller."""
+        _, controller, decider = self._successors[-1] if self._successors else (0, self.controller, self.decider)
+        assert isinstance(controller, Staged)
+        controller.restage(stages)
+        decider.restage(stages)
+
     def save(self, run_folder: Path, abandoned: Callable[[], bool]) -> None:
-        """Lets the controller keep what it has learned, once the run is over."""
+        """Lets its controllers keep what they have learned, once the run is over."""
         folder = run_folder.absolute() / "controllers" / re.sub(r"[^\w-]", "_", self.controller.name)
-        if defines(self.controller, "save") and (error := self.decider.save(folder, abandoned).error):
-            self._tell("save_error", error)
+        for number, decider in enumerate(self._savers + [self.decider] * defines(self.controller, "save")):
+            if error := decider.save(folder / f"live-{number}" if number else folder, abandoned).error:
+                self._tell("save_error", error)
+
+    def close(self) -> None:
+        for decider in (*self._savers, self.decider, *(decider for _, _, decider in self._successors)):
+            decider.close()
+
+    def _succeed(self, tti: int) -> None:
+        while self._successors and self._successors[0][0] <= tti:
+            if defines(self.controller, "save"):
+                self._savers.append(self.decider)
+            else:
+                Thread(target=self.decider.close).start()  # the loop cannot wait for its process to end
+            _, self.controller, self.decider = self._successors.popleft()
 
     def _timer_ns(self) -> int:
         end_tti = (self.closed + 2) * self._period_ttis
@@ -184,7 +225,7 @@ class ControlLoop:
     def _observe(self, period: Period) -> Observation:
         links = self._registry.links
         if period.arrays is None:
-            gathered = ((name, gather(period, links, name)) for name in self._observed)
+            gathered = ((name, gather(period, links, name)) for name in self.observed)
             period.arrays = {name: whole for name, whole in gathered if whole is not None}
             self._figures.add_to(period.arrays)
         budget_s = math.inf if self._lockstep else (period.opened_ns + self._deciding_ns - monotonic_ns()) / 1e9

@@ -80,13 +80,17 @@ class RunClock:
         for loop in self._loops:
             loop.set_pacers(pacers, epoch_ns)
 
-    def stop_early(self) -> None:
-        """Every agent ends on one TTI, so that the counts of an interrupted run are exact too."""
+    def next_open_tti(self) -> int:
+        """The earliest that a message which is sent now can still rule on every agent."""
         if self._lockstep:
             # None can be past the first period that is still open.
-            tti = min((loop.closed + 2) * loop.controller.period_ttis for loop in self._loops)
-        else:
-            tti = max(0, self._elapsed_ttis()) + _STOP_DELAY_TTIS
+            return min((loop.closed + 2) * loop.controller.period_ttis for loop in self._loops)
+        paced = any(not link.own_clock for link in self._links)
+        return (max(0, self._elapsed_ttis()) if paced else self.reached_tti) + _STOP_DELAY_TTIS
+
+    def stop_early(self) -> None:
+        """Every agent ends on one TTI, so that the counts of an interrupted run are exact too."""
+        tti = self.next_open_tti() if self._lockstep else max(0, self._elapsed_ttis()) + _STOP_DELAY_TTIS
         self.end_tti = min(self.end_tti, tti)
         for loop in self._loops:
             loop.end_tti = self.end_tti
@@ -141,7 +145,7 @@ class RadioClock(RunClock):
         super().start(link)
 
     def stop_early(self) -> None:
-        self.end_tti = min(self.end_tti, self.reached_tti + _STOP_DELAY_TTIS)
+        self.end_tti = min(self.end_tti, self.next_open_tti())
         self._over_ns = self._over_ns or monotonic_ns()
         for loop in self._loops:
             loop.end_tti = self.end_tti

@@ -5,13 +5,17 @@ import pickle
 import select
 import sys
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
 
 from ranloop.base.errors import InputError, RunError
 from ranloop.hw.host import die_with_parent
 from ranloop.orchestrator.child import Channel, parent_channel
 from ranloop.orchestrator.control.attempt import attempt, describe, save
 from ranloop.orchestrator.controllers.interface import Controller, Observation
+
+if TYPE_CHECKING:
+    from ranloop.orchestrator.controllers.staged import Staged
 
 
 def _messages(channel: Channel) -> Iterator[Any]:
@@ -44,8 +48,10 @@ def main() -> None:
     for message in inbox:
         if isinstance(message, Observation):
             channel.send(attempt(controller.decide, message))
-        else:
+        elif isinstance(message, Path):
             channel.send(save(controller, message))
+        else:
+            cast("Staged", controller).restage(message)
     controller.close()
 
 

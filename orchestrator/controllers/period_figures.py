@@ -16,23 +16,28 @@ class PeriodFigures:
     """Keeps the totals at the end of one controller's last period, so it must be given every period once, in order."""
 
     def __init__(self, observes: Sequence[str], period_ttis: int, slot_s: float, stations: Sequence[Station]) -> None:
-        self.names = [name for name in observes if name in DERIVED]
-        self._sources = radio_observations(self.names)
-        self._totals = [name for name in self._sources if name in RUNNING_TOTALS]
-        self._unasked = [name for name in self._totals if name not in observes]
+        self._observes: list[str] = []
+        self.observe_also(observes)
         self._period_ttis, self._slot_s = period_ttis, slot_s
         self._base_w = np.array([station.power.base_w for station in stations])
         self._per_rb_w = np.array([station.power.per_rb_w for station in stations])
         self._before: dict[str, AnyArray] = {}
 
+    def observe_also(self, observes: Sequence[str]) -> None:
+        self._observes += [name for name in observes if name not in self._observes]
+        self._names = [name for name in self._observes if name in DERIVED]
+        self._sources = radio_observations(self._names)
+        self._totals = [name for name in self._sources if name in RUNNING_TOTALS]
+        self._unasked = [name for name in self._totals if name not in self._observes]
+
     def add_to(self, arrays: dict[str, AnyArray]) -> None:
         """`arrays` are the radios' own at the end of a period, with zeros for a cell that sent none."""
-        if not self.names:
+        if not self._names:
             return
         ttis, gains = self._gains({name: arrays[name] for name in self._sources})
         for name in self._unasked:
             del arrays[name]
-        for name in self.names:
+        for name in self._names:
             arrays[name] = self._figure(name, ttis, gains)
 
     def _figure(self, name: str, ttis: int | FloatArray, gains: dict[str, AnyArray]) -> FloatArray:
@@ -56,7 +61,9 @@ class PeriodFigures:
 
     def _gains(self, now: dict[str, AnyArray]) -> tuple[int | FloatArray, dict[str, AnyArray]]:
         """The TTIs since each cell's last totals, infinite if it sent none, and what each total has gained."""
-        before = self._before or {name: np.zeros_like(array) for name, array in now.items()}
+        before = self._before
+        if len(before) < len(now):
+            before = {name: np.zeros_like(array) for name, array in now.items()} | before
         if "ue_rnti" in now and now["ue_rnti"].tobytes() != before["ue_rnti"].tobytes():
             reordered = before | {"ue_total_carried_bytes": _by_rnti(before, now["ue_rnti"])}
         else:

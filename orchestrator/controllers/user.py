@@ -1,5 +1,6 @@
 """A user's controller, behind checks that turn its mistakes into messages."""
 
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -31,7 +32,6 @@ class UserController(Controller):
         """`key` is where the config names it."""
         self.reference, self._start = reference, f"{key}: {reference}"
         self.options = options
-        self.later_options: list[tuple[int, Mapping[str, Any]]] = []  # from each TTI on, for its `change`
         self._checks = PlanChecks(testbed)
         kind = given if isinstance(given, type) else type(given)
         if not issubclass(kind, Controller):
@@ -87,6 +87,17 @@ class UserController(Controller):
     def fallback(self, observation: Observation) -> Decision:
         return self._checked(self._own.fallback, observation)
 
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        """Raises InputError for changed options that its `change` has no parameter for."""
+        with self._faults_as(InputError, f"{self._start}: its method `change` cannot take these options: "):
+            inspect.signature(self._own.change).bind_partial(**self._changed(options))
+
+    def take_options(self, options: Mapping[str, Any]) -> None:
+        changed, self.options = self._changed(options), options
+        if changed:
+            with self._faults_as(ControllerError, "changing its options raised "):
+                self._own.change(**changed)
+
     def save(self, folder: Path) -> None:
         with self._faults_as(ControllerError, ""):
             self._own.save(folder)
@@ -103,10 +114,11 @@ class UserController(Controller):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _own=cloudpickle.loads(state["_own"]))
 
+    def _changed(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in options.items() if (key, value) not in self.options.items()}
+
     def _checked(self, decide: Callable[[Observation], Decision], observation: Observation) -> Decision:
         try:
-            if self.later_options:
-                self._take_due_options(observation.tti)
             decision = decide(observation)
         except (Exception, SystemExit) as error:
             raise ControllerError(self._fault(error)) from None
@@ -123,14 +135,6 @@ class UserController(Controller):
         if trimmed := self._checks.trim(arrays):
             return TrimmedDecision(arrays, decision.metrics, trimmed)
         return Decision(arrays, decision.metrics)
-
-    def _take_due_options(self, tti: int) -> None:
-        while self.later_options and self.later_options[0][0] <= tti:
-            _, options = self.later_options.pop(0)
-            changed = {key: value for key, value in options.items() if (key, value) not in self.options.items()}
-            self.options = options
-            if changed:
-                self._own.change(**changed)
 
     @contextmanager
     def _faults_as(self, kind: type[Exception], lead: str) -> Iterator[None]:
