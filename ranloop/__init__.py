@@ -8,7 +8,9 @@ if TYPE_CHECKING:
     from ranloop.agents.protocol.messages import Capabilities
     from ranloop.agents.radio import CellSetup, Radio, Tti
     from ranloop.base.errors import InputError, RunError
+    from ranloop.environments import make_env, make_vector_env
     from ranloop.orchestrator.controllers.interface import Controller, Decision, Network, Observation
+    from ranloop.orchestrator.learning.policy import PolicyController
     from ranloop.orchestrator.radios.external import RadioKind
     from ranloop.results import Comparison, Run, compare, load
     from ranloop.solvers import (
@@ -40,6 +42,7 @@ __all__ = [
     "MasksResult",
     "Network",
     "Observation",
+    "PolicyController",
     "PowerResult",
     "Radio",
     "RadioKind",
@@ -52,6 +55,8 @@ __all__ = [
     "check_radio",
     "compare",
     "load",
+    "make_env",
+    "make_vector_env",
     "run",
     "solve_joint",
     "solve_masks",
@@ -70,6 +75,8 @@ _HOMES = {
     "ranloop.base.errors": ("InputError", "RunError"),
     "ranloop.orchestrator.controllers.interface": ("Controller", "Decision", "Network", "Observation"),
     "ranloop.results": ("Comparison", "Run", "compare", "load"),
+    "ranloop.environments": ("make_env", "make_vector_env"),
+    "ranloop.orchestrator.learning.policy": ("PolicyController",),
     "ranloop.testbeds": ("RunningTestbed", "run", "start"),
 }
 
