@@ -24,6 +24,8 @@ from ranloop.orchestrator.controllers.user import Given
 from ranloop.orchestrator.radios.group import Placement
 from ranloop.orchestrator.testbed import Testbed
 
+_LOAD = np.dtype("<u2")
+
 
 class _Loop:
     """One controller, and the life of its plans as agents/plans.py has it."""
@@ -97,7 +99,9 @@ class Simulation:
         """Of a controller's period so far. It closes the period, so it may be asked for only once."""
         loop = self._loops[name]
         period, ttis = divmod(self.tti - 1, loop.period_ttis)
-        windows = [np.frombuffer(b"".join(loads[-ttis - 1 :]), "<u2").reshape(ttis + 1, 2, -1) for loads in self._loads]
+        windows = [
+            np.ndarray((ttis + 1, 2, len(loads[0]) // 4), _LOAD, b"".join(loads[-ttis - 1 :])) for loads in self._loads
+        ]
         arrays = {name: self.observe(name) for name in loop.observed}
         loop.figures.add_to(arrays)
         return Observation(period, self.tti, self._rbs, windows, arrays, math.inf)

@@ -110,7 +110,7 @@ def _with(holder: Any, words: list[str], value: Any, key: str) -> tuple[Any, Key
         return value, ()
     word: str | int = words[0]
     if isinstance(holder, Section):
-        holder = {name: getattr(holder, name) for name in holder.model_fields_set}
+        holder = {name: getattr(holder, name) for name in {*holder.model_fields_set, words[0]}}
     elif isinstance(holder, list):
         holder, word = list(holder), _entry(holder, words[0], key)
     else:

@@ -52,19 +52,28 @@ class Observation:
         """[cell]: whether it reported in this period."""
         return np.concatenate([np.full(window.shape[2], len(window) > 0) for window in self.windows])
 
-    @cached_property
+    @property
     def request_rbs(self) -> FloatArray:
         """[cell]: the mean request. Each TTI's is capped at the band, or one long queue would outweigh all."""
-        return self._mean(0)
+        request_rbs: FloatArray = self._means[0]
+        return request_rbs
 
-    @cached_property
+    @property
     def used_rbs(self) -> FloatArray:
         """[cell]: the mean of the RBs that it used."""
-        return self._mean(1)
+        used_rbs: FloatArray = self._means[1]
+        return used_rbs
 
-    def _mean(self, row: int) -> FloatArray:
-        sums = [np.minimum(window[:, row], self.rbs).sum(axis=0) / max(1, len(window)) for window in self.windows]
-        return np.concatenate(sums)
+    @cached_property
+    def _means(self) -> FloatArray:
+        """[2, cell]"""
+        means = [
+            np.minimum(window[0], float(self.rbs))
+            if len(window) == 1
+            else np.minimum(window, self.rbs).sum(axis=0) / max(1, len(window))
+            for window in self.windows
+        ]
+        return means[0] if len(means) == 1 else np.concatenate(means, axis=1)
 
 
 @dataclass(slots=True)

@@ -10,6 +10,11 @@ from ranloop.base.arrays import AnyArray, BoolArray
 from ranloop.orchestrator.controllers.interface import Network, Observation
 
 
+def total(array: AnyArray) -> float:
+    """For a few numbers, NumPy's own sum takes several times as long."""
+    return float(sum(array.ravel().tolist()) if array.size <= 64 else array.sum())
+
+
 class Action(ABC):
     plans: ClassVar[tuple[str, ...]]
     observes: ClassVar[tuple[str, ...]]  # what a policy is shown unless the user chooses
@@ -30,8 +35,7 @@ class Action(ABC):
             values = values.reshape(self.shape)
         except ValueError:
             raise ValueError(f"an action has the shape {values.shape}, where {self.shape} is needed, or flat") from None
-        # A sum is finite only if every number is.
-        if not math.isfinite(np.add.reduce(values, None)):
+        if not math.isfinite(total(values)):
             raise ValueError("an action has numbers that are not finite")
         return self._plan(values, observation)
 
@@ -51,10 +55,10 @@ class Weights(Action):
         return self._network.cells, self._ues
 
     def _plan(self, values: AnyArray, observation: Observation) -> dict[str, AnyArray]:
-        weights, unseen = np.maximum(values, 0), self._network.ues - self._ues
+        weights, unseen = np.maximum(values, 0.0), self._network.ues - self._ues
         if unseen > 0:
             weights = np.hstack([weights, weights.mean(axis=1, keepdims=True).repeat(unseen, axis=1)])
-        return {"ue_weights": weights[:, : self._network.ues]}
+        return {"ue_weights": weights[:, :unseen] if unseen < 0 else weights}
 
 
 class MaskSizes(Action):

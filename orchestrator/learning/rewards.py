@@ -8,6 +8,7 @@ import numpy as np
 
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.controllers.interface import Observation
+from ranloop.orchestrator.learning.actions import total
 from ranloop.orchestrator.learning.choices import OBSERVATIONS, check_choice, observed
 
 RewardChoice = str | Mapping[str, float] | Callable[[Observation], float]
@@ -42,16 +43,16 @@ def _weighted(weights: Mapping[str, float]) -> Reward:
 
 
 def _weighted_means(weights: Mapping[str, float], observation: Observation) -> float:
-    total = 0.0
+    reward = 0.0
     for name, weight in weights.items():
         array = observed(observation, name)
-        total += weight * float(np.add.reduce(array, None)) / array.size
-    return total
+        reward += weight * total(array) / array.size
+    return reward
 
 
 def _efficiency(observation: Observation) -> float:
     """Kilobits for each joule."""
-    return float(1000 * sum(observation.arrays["carried_mbps"].tolist()) / sum(observation.arrays["power_w"].tolist()))
+    return 1000 * total(observation.arrays["carried_mbps"]) / total(observation.arrays["power_w"])
 
 
 def _fairness(slot_s: float, observation: Observation) -> float:
