@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class _Loop:
     """One controller, and the life of its plans as agents/plans.py has it."""
 
     def __init__(self, controller: Controller, testbed: Testbed) -> None:
-        self.controller, self.name, self.period_ttis = controller, controller.name, controller.period_ttis
+        self.period_ttis = controller.period_ttis
         self.observed = radio_observations(controller.observes, controller.plans)
         self.figures = PeriodFigures(controller.observes, self.period_ttis, testbed.config.slot_s, testbed.stations)
         self.delayed: deque[tuple[int, dict[str, AnyArray]]] = deque()  # each with its first TTI
@@ -54,8 +55,9 @@ class Simulation:
         self._changes: list[Changes] = []
         self._open_radios()
         self._loops = {name: _Loop(each, testbed) for name, each in self.controllers.items()}
-        self._loads: list[list[bytes]] = [[] for _ in self.radios]
-        self._longest_ttis = max(each.period_ttis for each in self.controllers.values())
+        periods = [each.period_ttis for each in self.controllers.values()]
+        self._common_ttis = math.gcd(*periods)
+        self._stepped = [(radio, deque[bytes](maxlen=max(periods))) for radio in self.radios]
         self._delay_ttis, self._hold_ttis = config.control.plan_delay_ttis, config.ttis_in(config.control.hold)
         self._driven, self._rbs = driven, config.radio.rbs
         self._ues = max(radio.capabilities.ues for radio in self.radios)
@@ -65,23 +67,16 @@ class Simulation:
             controller.prepare()
 
     def advance(self, ttis: int, decide: bool = True) -> None:
-        end, loops = self.tti + ttis, self._loops.values()
-        while self.tti < end:
-            if self.tti >= self._due_tti:
+        for tti in range(self.tti, self.tti + ttis):
+            if tti >= self._due_tti:
                 self._catch_up()
-            first, stop = self.tti, min(end, self._due_tti)
-            for loop in loops:
-                stop = min(stop, first - first % loop.period_ttis + loop.period_ttis)
-            for tti in range(first, stop):
-                for radio, loads in zip(self.radios, self._loads, strict=True):
-                    done = radio.step(tti)
-                    assert done is not None  # its neighbours are at most one TTI behind
-                    loads.append(done.load)
-            self.tti = stop
-            for loads in self._loads:
-                del loads[: -self._longest_ttis]
-            if decide:
-                self._decide([loop for loop in loops if stop % loop.period_ttis == 0])
+            for radio, loads in self._stepped:
+                done = radio.step(tti)
+                assert done is not None  # its neighbours are at most one TTI behind
+                loads.append(done.load)
+            self.tti = tti + 1
+            if self.tti % self._common_ttis == 0 and decide:
+                self._decide()
 
     def submit(self, name: str, arrays: dict[str, AnyArray]) -> None:
         """A controller's plan for its newest observation."""
@@ -99,10 +94,12 @@ class Simulation:
         """Of a controller's period so far. It closes the period, so it may be asked for only once."""
         loop = self._loops[name]
         period, ttis = divmod(self.tti - 1, loop.period_ttis)
-        windows = [
-            np.ndarray((ttis + 1, 2, len(loads[0]) // 4), _LOAD, b"".join(loads[-ttis - 1 :])) for loads in self._loads
-        ]
-        arrays = {name: self.observe(name) for name in loop.observed}
+        windows, arrays = [], {}
+        for _, loads in self._stepped:
+            joined = b"".join(islice(loads, len(loads) - ttis - 1, None)) if ttis else loads[-1]
+            windows.append(np.ndarray((ttis + 1, 2, len(loads[0]) // 4), _LOAD, joined))
+        for observed in loop.observed:
+            arrays[observed] = self.observe(observed)
         loop.figures.add_to(arrays)
         return Observation(period, self.tti, self._rbs, windows, arrays, math.inf)
 
@@ -148,13 +145,16 @@ class Simulation:
         for radio in self.radios:
             radio.close()
 
-    def _decide(self, due: list[_Loop]) -> None:
-        for loop in due:  # all see the same moment, before any plan
-            self.observations[loop.name] = self.observation(loop.name)
-        for loop in due:
-            if loop.name != self._driven:
-                decision = self.decisions[loop.name] = loop.controller.decide(self.observations[loop.name])
-                self.submit(loop.name, decision.arrays)
+    def _decide(self) -> None:
+        due = []
+        for name, loop in self._loops.items():  # all see the same moment, before any plan
+            if self.tti % loop.period_ttis == 0:
+                self.observations[name] = self.observation(name)
+                if name != self._driven:
+                    due.append(name)
+        for name in due:
+            self.decisions[name] = self.controllers[name].decide(self.observations[name])
+            self.submit(name, self.decisions[name].arrays)
 
     def _put_in_force(self, loop: _Loop, arrays: dict[str, AnyArray]) -> None:
         self.apply(arrays)

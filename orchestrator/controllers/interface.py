@@ -46,6 +46,7 @@ class Observation:
     windows: list[AnyArray]  # per agent, [tti, 2, cell]: each TTI's request and RBs used
     arrays: dict[str, AnyArray]  # [cell, ...] for each name in `observes`; zero for a cell that sent none
     budget_s: float  # what is left of the deadline; infinite in lockstep, where no clock may decide anything
+    _means: FloatArray | None = field(default=None, init=False, repr=False, compare=False)
 
     @cached_property
     def present(self) -> BoolArray:
@@ -55,25 +56,27 @@ class Observation:
     @property
     def request_rbs(self) -> FloatArray:
         """[cell]: the mean request. Each TTI's is capped at the band, or one long queue would outweigh all."""
-        request_rbs: FloatArray = self._means[0]
-        return request_rbs
+        return self._mean(0)
 
     @property
     def used_rbs(self) -> FloatArray:
         """[cell]: the mean of the RBs that it used."""
-        used_rbs: FloatArray = self._means[1]
-        return used_rbs
+        return self._mean(1)
 
-    @cached_property
-    def _means(self) -> FloatArray:
-        """[2, cell]"""
-        means = [
-            np.minimum(window[0], float(self.rbs))
-            if len(window) == 1
-            else np.minimum(window, self.rbs).sum(axis=0) / max(1, len(window))
-            for window in self.windows
-        ]
-        return means[0] if len(means) == 1 else np.concatenate(means, axis=1)
+    def _mean(self, row: int) -> FloatArray:
+        if self._means is None:
+            parts = [_capped_mean(window, self.rbs) for window in self.windows]
+            self._means = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        mean: FloatArray = self._means[row]
+        return mean
+
+
+def _capped_mean(window: AnyArray, rbs: int) -> FloatArray:
+    """[2, cell]"""
+    if len(window) == 1:  # where a period is one TTI, every microsecond counts
+        return np.minimum(window[0].astype(float), rbs)
+    mean: FloatArray = np.minimum(window, rbs).sum(axis=0) / max(1, len(window))
+    return mean
 
 
 @dataclass(slots=True)
