@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,9 +12,11 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import ValidationError
 
+from ranloop.agents.protocol.messages import DEFAULT_SLOT_NS
 from ranloop.base.errors import InputError
 from ranloop.base.message_text import closest, may_be_secret
 from ranloop.base.section import Section
+from ranloop.base.units import NUMBER
 from ranloop.orchestrator.config.checks import Broken, broken_rules
 from ranloop.orchestrator.config.document import MAX_DEPTH, Node, parse_yaml
 from ranloop.orchestrator.config.keys import KeyPath, dotted
@@ -71,6 +74,8 @@ def load_model(
             f"{config.duration:g} s, so this run has none; set warmup too"
         )
         config = config.model_copy(update={"warmup": 0.0})
+    if isinstance(config, Config):
+        settings.problems += _durations_in_ttis(config, settings)
     for keys, message in rules(config):
         # A default that stands in for a refused value proves nothing.
         if not any(key[: len(bad)] == bad for key in keys for bad in refused):
@@ -98,6 +103,18 @@ def _shortened_past_warmup(config: Config, settings: Settings) -> bool:
     """A quick trial of a config with `--set duration=1s` should not fail on the file's own warm-up."""
     overridden = {path for path, node in settings.nodes.items() if node.place.startswith("--set ")}
     return config.warmup >= config.duration and ("duration",) in overridden and ("warmup",) not in overridden
+
+
+def _durations_in_ttis(config: Config, settings: Settings) -> Iterator[str]:
+    """As a unit of time, a TTI has always been a millisecond."""
+    for path, node in settings.nodes.items():
+        written = isinstance(node.value, str) and re.fullmatch(rf"\s*{NUMBER}\s*ttis?\s*", node.value, re.IGNORECASE)
+        with suppress(InputError):  # the rules tell why there are no cells to ask
+            if written and config.slot_ns != DEFAULT_SLOT_NS:
+                yield (
+                    f"{node.place}: {dotted(path)}: the unit tti is 1 ms, and these radios have slots of "
+                    f"{config.slot_ns / 1e6:g} ms; write it in ms"
+                )
 
 
 @cache
