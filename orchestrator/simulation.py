@@ -130,9 +130,10 @@ class Simulation:
             radio.apply(self._ticket, share)
 
     def sample(self) -> dict[str, AnyArray]:
-        """The radios' columns over the TTIs since the last call, joined over the agents."""
+        """The radios' columns over the TTIs since the last call, joined over the agents, and their `ue_sinr_db`."""
         ttis, self._sampled_tti = self.tti - self._sampled_tti, self.tti
-        parts = [radio.sample(ttis)[0] for radio in self.radios]
+        samples = [radio.sample(ttis) for radio in self.radios]
+        parts = [columns | {"ue_sinr_db": ue_sinr_db} for columns, ue_sinr_db in samples]
         for part, spec in zip(parts, self.testbed.specs, strict=True):
             if "packet_delays" in part:
                 part["packet_delays"][:, 0] += spec.cells.start

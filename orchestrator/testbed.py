@@ -31,7 +31,7 @@ class Testbed:
             group.read_inputs()
         self.layout = self.layout.for_rb_width(config.radio.numerology.rb_hz)
         self.stations: tuple[Station, ...] = self.layout.stations
-        self.slot_ns, self.scheduled_rbs = config.slot_ns, config.scheduled_rbs
+        self.slot_ns = config.slot_ns
         asked = config.radio.numerology.group_rbs(config.radio.rbs) if config.scheduler.groups else 1
         self.group_rbs = math.lcm(asked, *(spec.capabilities.group_rbs for spec in self.specs))
         scheduler = config.scheduler

@@ -160,11 +160,6 @@ class Config(Section):
         return self.uplink.rbs or self.radio.rbs
 
     @property
-    def scheduled_rbs(self) -> int:
-        """The RBs, from 0, that masks are made of."""
-        return self.radio.rbs - (self.joint.rbs if self.joint.enabled else 0)
-
-    @property
     def input_files(self) -> list[Path]:
         """The files that results depend on."""
         matrix = self.scheduler.interference

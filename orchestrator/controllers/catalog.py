@@ -75,7 +75,8 @@ def _own_keys(config: Config, name: str) -> object:
     """What the built-in controller of this name is made from."""
     scheduler = config.scheduler.model_dump()
     weights = {key: scheduler.pop(key) for key in list(scheduler) if key.startswith("weights")}
-    return {"masks": scheduler, "weights": weights}.get(name) or getattr(config, name)
+    keys = {"masks": scheduler, "weights": weights, "slices": [each.share for each in config.slices]}
+    return keys[name] if name in keys else getattr(config, name)
 
 
 def controllers_at_start(testbed: Testbed, classes: Mapping[str, Given] | None) -> dict[str, Controller]:

@@ -120,7 +120,7 @@ class Environment(gymnasium.Env[Seen, Any]):
 def _with_policy(config: Config, choices: Choices) -> tuple[Config, str]:
     """The config with the policy among its controllers, and its name there."""
     if "masks" not in choices.plans:
-        if choices.plans and getattr(config.scheduler, "weights", None):
+        if choices.plans and config.scheduler.weights:
             raise InputError("action: the policy sets the weights, so scheduler.weights cannot; take that key out")
         entry = ControllerEntry(use=_REFERENCE, name="the policy")
         return config.model_copy(update={"controllers": [*config.controllers, entry]}), "the policy"
