@@ -84,6 +84,9 @@ class Assembly:
         facts = {name: value for medium in media.values() for name, value in medium.facts.items()}
         journal.facts({"url": router.url, "temporary_files": temporary_files, **facts})
         starting = list(media.values())
+        for medium in starting if self._invite else ():
+            if medium.waiting_for:
+                print(f"waiting for {medium.waiting_for}", file=sys.stderr)
         while (starting := [medium for medium in starting if not medium.ready()]) and not interrupts.count:
             journal.flush()
             time.sleep(_LOOK_EVERY_S)

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from ranloop.agents.protocol.messages import Capabilities
     from ranloop.agents.radio import CellSetup, Radio, Tti
     from ranloop.base.errors import InputError, RunError
-    from ranloop.environments import make_env, make_vector_env
+    from ranloop.environment import make_env, make_vector_env
     from ranloop.orchestrator.controllers.interface import Controller, Decision, Network, Observation
     from ranloop.orchestrator.learning.policy import PolicyController
     from ranloop.orchestrator.radios.external import RadioKind
@@ -75,7 +75,7 @@ _HOMES = {
     "ranloop.base.errors": ("InputError", "RunError"),
     "ranloop.orchestrator.controllers.interface": ("Controller", "Decision", "Network", "Observation"),
     "ranloop.results": ("Comparison", "Run", "compare", "load"),
-    "ranloop.environments": ("make_env", "make_vector_env"),
+    "ranloop.environment": ("make_env", "make_vector_env"),
     "ranloop.orchestrator.learning.policy": ("PolicyController",),
     "ranloop.testbeds": ("RunningTestbed", "run", "start"),
 }

@@ -109,6 +109,7 @@ class Medium:
     temporary_files: tuple[str, ...] = ()  # shared files for the recorder to remove if the orchestrator is killed
     change: Callable[["RadioGroup"], None] = lambda _: None  # gets the group of a changed config; must not block
     ready: Callable[[], bool] = lambda: True  # asked until it is, before any agent starts; raises if it has failed
+    waiting_for: str = ""  # what takes the time until then, such as "the UEs to attach"
 
 
 class RadioGroup(ABC):
