@@ -1,4 +1,4 @@
-# A rehearsal of two OAI gNBs in the emulator: each has one UE, which hears the other cell 9 dB below its own.
+# oai-nr-two-cells.yaml in the emulator: each cell has one UE, which hears the other cell 9 dB below its own.
 duration: 10s
 warmup: 2s
 # The gNB's pattern is DDDDDDDSUU, but without a core network it leaves slots 2 and 3 empty.
@@ -8,12 +8,12 @@ emulated:
   sectors: 1
   ues_per_cell: 1
   snr_db:
-    - [40, 31]
-    - [31, 40]
+    - [30, 21]
+    - [21, 30]
   ue_antennas: 1
   fading: false
   traffic: constant
-  load_mbps: 20
+  load_mbps: 15
   contiguous: true
   least_rbs: 5
   nr: {mcs_table: qam64}

@@ -19,9 +19,8 @@ from ranloop.hw.radio import lte, nr, urban
 from ranloop.hw.radio.link import needed_sinr_db, nr_link, shannon_sinr_db
 from ranloop.hw.radio.propagation import NOISE_PER_RB_DBM
 from ranloop.orchestrator.bench.closed_loop import measure
-from ranloop.orchestrator.bench.row import Row, at_most
+from ranloop.orchestrator.bench.row import Row, at_most, mean_of
 from ranloop.orchestrator.config.loader import load_config
-from ranloop.orchestrator.report.interval import estimate
 from ranloop.orchestrator.testbed import Testbed
 
 PERCENTILES = (5, 50, 95)
@@ -164,9 +163,8 @@ def _sensitivity() -> Iterator[Row]:
             [measure({**_LOOP, **keys, "seed": seed, "scheduler.policy": policy}).rb_power_w for policy in _POLICIES]
             for seed in _SEEDS
         ])  # fmt: skip
-        saved = estimate((100 * (1 - coordinated / open_band)).tolist())
         watts = f"first_fit {open_band.mean():.0f} W, coordinated {coordinated.mean():.0f} W"
-        yield Row(f"RB power, {name}: {watts}, saved", saved.mean, f"± {saved.ci95:.1f} %")
+        yield mean_of(f"RB power, {name}: {watts}, saved", (100 * (1 - coordinated / open_band)).tolist(), "%")
 
 
 def _tenth_fails_db(sinr_db: list[float], errors: list[float]) -> float:

@@ -30,7 +30,7 @@ SCENARIO = {
     "radio.rbs": 25, "radio.carrier_ghz": 1.92, "emulated.sites": 7, "emulated.sectors": 1,
     "emulated.site_distance_m": 866, "emulated.ues_per_cell": 10, "emulated.shadowing_db": 8,
     "emulated.load_mbps": 2, "emulated.agents": 2, "uplink.enabled": True, "uplink.path_loss": "tr25814",
-    "uplink.penetration_db": 10, "uplink.antenna_dbi": 0,
+    "uplink.penetration_db": 10, "uplink.antenna_dbi": 0, "warmup": "3s",
 }  # fmt: skip
 _USERS = (5, 10, 15, 20, 25)
 _SEEDS = 10

@@ -119,7 +119,10 @@ class EmulatedGroup(RadioGroup):
         return rules.load_errors(self._section)
 
     def conflicts(self) -> Iterator[Conflict]:
-        return rules.conflicts(self._section, self.context)
+        faults = list(rules.conflicts(self._section, self.context))
+        yield from faults
+        if self._section.hot_spots and self._section.cells and not faults:  # or there may be no layout
+            yield from rules.stray_hot_spots(self._section, self._layout)
 
     def overview(self) -> list[Iterable[Line]]:
         return overview.parts(self._section, self.context)

@@ -3,10 +3,12 @@
 import os
 from collections.abc import Iterator
 
+import numpy as np
+
 from ranloop.base.errors import InputError
 from ranloop.base.message_text import listed, quoted
 from ranloop.base.section import Conflict
-from ranloop.hw.radio.layout import WRAPPING_SITES
+from ranloop.hw.radio.layout import WRAPPING_SITES, Layout
 from ranloop.orchestrator.inputs.sites import MAX_CELLS, SiteList
 from ranloop.orchestrator.radios.emulated.section import Emulated
 from ranloop.orchestrator.radios.group import RadioContext
@@ -63,9 +65,26 @@ def conflicts(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
         yield from _runs(emulated, context)
 
 
+def stray_hot_spots(emulated: Emulated, layout: Layout) -> Iterator[Conflict]:
+    """The nearest cells take all of a hot spot's load however far off it is, which would hide a wrong coordinate."""
+    for number, spot in enumerate(emulated.hot_spots, 1):
+        distances_m = layout.distances_m(np.array(spot.waypoints), layout.homes()).min(axis=1)
+        if distances_m.max() > 3 * spot.radius_m + 5 * layout.radii_m().max():
+            (x_m, y_m), first = spot.waypoints[distances_m.argmax()], layout.stations[0]
+            yield (
+                "emulated.hot_spots",
+                f"emulated.hot_spots: entry {number} has a waypoint at ({x_m:.10g} m, {y_m:.10g} m), which is "
+                f"{distances_m.max():,.0f} m from the nearest cell; move it, knowing that {first.name} is at "
+                f"({first.x_m:.10g} m, {first.y_m:.10g} m)",
+            )
+
+
 def unused_keys(emulated: Emulated, context: RadioContext) -> Iterator[tuple[str, str]]:
     if emulated.trace:
         yield "emulated.load_mbps", "emulated.trace sets the load; vary emulated.trace.scale"
+    if sum(each.ues for each in context.slices if each.load_mbps is not None) >= emulated.ues_per_cell:
+        for key in ("load_mbps", "trace", "hot_spots"):
+            yield f"emulated.{key}", "every UE is in a slice with a load of its own; change those loads"
     if not emulated.indoor_share:
         yield "emulated.penetration_db", "no UE is indoors; set emulated.indoor_share"
     if context.standard != "nr":

@@ -17,6 +17,7 @@ TWO_CELLS = "emulated={sites: 2, sectors: 1, ues_per_cell: 2}"
         ([TWO_CELLS, "emulated.snr_db=[[1, 2], [3, 4], [5, 6]]"], "each of the 4 UEs"),
         (["emulated.link_gains=[{cell: cell-9, gain_db: 3}]"], "'cell-9', which is no emulated cell"),
         (["emulated.link_gains=[{cell: cell-0, ue: 30, gain_db: 3}]"], "from 0 to 29"),
+        (["emulated.hot_spots=[{load_mbps: 1, waypoints: [[0, 0], [9000, 0]]}]"], "8,333 m from the nearest cell"),
         (["emulated.least_rbs=5"], "set emulated.contiguous"),
         (["emulated={contiguous: true, least_rbs: 51}"], "the band has 50 RBs"),
         (["emulated={contiguous: true, mac: best_subband}"], "scatters"),

@@ -135,3 +135,12 @@ def test_the_benchmark_runs_the_ready_config():
 def test_a_network_too_large_for_the_exact_receiver_is_refused():
     with pytest.raises(InputError, match="at most 1000 UEs"):
         scenario({"uplink.exact_receiver": True, "emulated.ues_per_cell": 200})
+
+
+def test_under_tdd_a_ue_meets_its_rate_in_the_uplink_slots_and_radiates_only_in_those():
+    keys = {**SCENARIO, "radio.standard": "nr", "radio.scs_khz": 30, "radio.tdd": "DDDSU", "uplink.period_ttis": 5}
+    planned, full_power = (emulate(keys | {"uplink.policy": policy}) for policy in ("waterfilling", "mu_mimo"))
+    assert planned["goodput_kbps"] == pytest.approx(300, rel=0.02)
+    assert planned["throughput_kbps"] < 600
+    assert full_power["radiated_mw"] == pytest.approx(10**2.3 / 5, rel=1e-3)
+    assert full_power["sub_channels"] == 25
