@@ -83,6 +83,7 @@ class ChannelEmulator:
         )
         self.cells = self.downlink.senders = self.uplink.receivers = self._ports(cells, self.downlink)
         self.ues = self.uplink.senders = self.downlink.receivers = self._ports(ues, self.uplink)
+        self._all = self.cells + self.ues
         self.downlink.mixer.mix(0, 0)  # compiles
         self._origin_s = self._moved_s = monotonic()  # when the downlink's time was 0, had it kept real time
         self._mark = self.downlink.time
@@ -103,6 +104,8 @@ class ChannelEmulator:
 
     def receive(self) -> None:
         """Waits until there is something to do, and for at most 50 ms."""
+        for port in self._all:
+            port.acknowledge()
         self.poller.poll(self._wait_s)
 
     def pause(self, duration_s: float) -> None:
@@ -132,7 +135,7 @@ class ChannelEmulator:
             self._give_up_on_slowest(now_s)
 
     def close(self) -> None:
-        for port in (*self.cells, *self.ues):
+        for port in self._all:
             port.close()
         for listener in self._listeners:
             listener.close()
@@ -144,8 +147,8 @@ class ChannelEmulator:
 
     def _give_up_on_slowest(self, now_s: float) -> None:
         """All others wait for it, directly or through the other direction, and so have written further ahead."""
-        ports = [*self.cells, *self.ues]
-        holding = [port for port in ports if port.unsent and not port.stalled] or [p for p in ports if p.awaited]
+        full = [port for port in self._all if port.unsent and not port.stalled]
+        holding = full or [port for port in self._all if port.awaited]
         slowest = min(holding, key=lambda port: port.reader.horizon, default=None)
         if slowest and now_s - slowest.moved_s > self._settings.stall_timeout_s:
             slowest.give_up()

@@ -64,6 +64,7 @@ class Port:
         self.moved_s = 0.0  # when it last took what it was sent, or sent a slot's worth
         self._slot_samples, self._poller = slot_samples, poller
         self._mark = 0
+        self._unacknowledged = False
         self._received = memoryview(bytearray(2**18))
 
     def connect(self, connection: socket.socket, start: int) -> None:
@@ -86,10 +87,20 @@ class Port:
         except OSError:
             self.close("has left")
             return
+        self._unacknowledged &= sent < len(data)
         if (sent < len(data)) != bool(self.unsent):
             self._poller.watch_writing(self.connection.fileno(), sent < len(data))
             self.moved_s = monotonic()
         self.unsent = bytes(data[sent:]) if sent < len(data) else b""
+
+    def acknowledge(self) -> None:
+        """OAI writes header and samples apart, with Nagle's algorithm on, so a late ACK holds its samples back.
+
+        A block that went out after the last read has carried the ACK already.
+        """
+        if self._unacknowledged and self.connection:
+            self._unacknowledged = False
+            self.connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
     def give_up(self) -> None:
         """The others go on without it. It hears silence for the time that it misses."""
@@ -113,8 +124,7 @@ class Port:
             return
         try:
             count = self.connection.recv_into(self._received)
-            # OAI writes header and samples apart, with Nagle's algorithm on, so a late ACK holds the samples back.
-            self.connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+            self._unacknowledged = True
             self.reader.feed(self._received[:count], self.latest)
         except BlockingIOError:
             return

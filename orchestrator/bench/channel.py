@@ -8,6 +8,7 @@ from time import thread_time
 
 import numpy as np
 
+from ranloop.hw.channel.blocks import block
 from ranloop.hw.channel.emulator import ChannelEmulator, ChannelSettings
 from ranloop.hw.channel.fading import Fading
 from ranloop.hw.channel.mixer import Links, Mixer
@@ -25,7 +26,8 @@ def run(cases: Path | None) -> Iterator[Row]:
     what = "2 cells and 2 UEs, 25 RBs, no fading: CPU time a subframe"
     yield at_most(f"{what}, mixing", mixing_ms, _LIMIT_MS, "ms", baseline="numpy", ratio=_numpy_ms(2) / mixing_ms)
     yield at_most(f"{what}, with sockets", _serving_ms(2, _LTE_HZ, None), _LIMIT_MS, "ms")
-    yield Row("the same with EPA fading", _serving_ms(2, _LTE_HZ, Fading("epa", 5)), "ms")
+    yield Row("the system calls alone, for the same bytes", _sockets_ms(4, _LTE_HZ), "ms")
+    yield Row("2 cells and 2 UEs with EPA fading, with sockets", _serving_ms(2, _LTE_HZ, Fading("epa", 5)), "ms")
     yield Row("7 cells and 7 UEs, no fading, with sockets", _serving_ms(7, _LTE_HZ, None), "ms")
     yield Row("2 cells and 2 UEs, 106 RBs at 30 kHz, with sockets: a millisecond", _serving_ms(2, _NR_HZ, None), "ms")
 
@@ -96,6 +98,31 @@ def _serving_ms(cells: int, rate_hz: int, fading: Fading | None) -> float:
                 for modem in modems:
                     modem.turn()
                 spent_s += _cpu_s(emulator.turn)
+            return spent_s
+
+        return _median_ms(subframe)
+
+
+def _sockets_ms(modems: int, rate_hz: int) -> float:
+    """One read and one write for each modem: what no server of this protocol can do without."""
+    data = block(0, _signal(rate_hz // 1000).tobytes())
+    received = bytearray(len(data))
+    with ExitStack() as stack, listen() as listener:
+        listener.setblocking(True)
+        theirs = [stack.enter_context(socket.create_connection(listener.getsockname())) for _ in range(modems)]
+        ours = [stack.enter_context(listener.accept()[0]) for _ in range(modems)]
+
+        def serve() -> None:
+            for end in ours:
+                end.recv_into(received, len(data), socket.MSG_WAITALL)
+                end.sendall(data)
+
+        def subframe(_: int) -> float:
+            for end in theirs:
+                end.sendall(data)
+            spent_s = _cpu_s(serve)
+            for end in theirs:
+                end.recv_into(received, len(data), socket.MSG_WAITALL)
             return spent_s
 
         return _median_ms(subframe)
