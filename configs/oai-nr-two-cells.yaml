@@ -1,7 +1,7 @@
 # Two real OpenAirInterface gNBs whose UEs hear both, with no SDR and no core network. See docs/real-cells.md.
 #   sudo OAI_BUILD_DIR=~/openairinterface5g/cmake_targets/ran_build/build ranloop run configs/oai-nr-two-cells.yaml
 clock: radio
-duration: 6s
+duration: 5s
 warmup: 3s
 radio: {standard: nr, rbs: 106, scs_khz: 30, tdd: DDDDDDDSUU, carrier_ghz: 3.6}  # as in OAI's own config
 emulated: {sites: 0}

@@ -1,6 +1,6 @@
 # Three real OpenAirInterface eNBs whose UEs hear all three. It needs root and OAI_BUILD_DIR. See docs/real-cells.md.
 clock: radio
-duration: 5s
+duration: 4s
 warmup: 2s
 radio: {rbs: 25}
 emulated: {sites: 0}

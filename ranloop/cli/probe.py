@@ -63,6 +63,7 @@ def _probing_keys(config: "Config", period_ttis: int, rounds: int) -> dict[str, 
     keys: dict[str, object] = {
         "duration": ttis * config.slot_s,
         "warmup": 0,
+        "scenario": [],
         "slices": [],
         "controllers": [],
         "scheduler.policy": "ranloop.orchestrator.controllers.probe:Probe",

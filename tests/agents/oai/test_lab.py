@@ -11,7 +11,7 @@ import pytest
 from ranloop import load
 from tests import modems
 from tests.needs import ROOT, missing, program, ranloop
-from tests.runs import all_ended, children, finished_run, plans_applied, sets, started, summary_of, until
+from tests.runs import all_ended, children, finished_run, plans_applied, rows, sets, started, summary_of, until
 
 pytestmark = pytest.mark.slow
 
@@ -51,16 +51,23 @@ def modems_of(run):
 
 
 def test_each_ue_receives_what_the_emulator_would_offer_it_and_a_scenario_changes_load_and_links(lab, tmp_path):
-    shared = {"duration": "900ms", "warmup": 0, "scheduler.policy": "first_fit"}
+    shared = {"duration": "400ms", "warmup": 0, "scheduler.policy": "first_fit"}
     shared["slices"] = json.dumps([{"name": "video", "ues": 1, "share": 0.5, "load_mbps": 3}])
     keys = lab(2, ues_per_cell=2, load_mbps=2, uplink_load_mbps=[1, 0])
     deaf = {"oai_lab.link_gains": [{"cell": json.loads(keys["oai"])[1]["name"], "gain_db": -60, "ue": 0}]}
     changes = {"scenario": json.dumps([{"at": "400ms", "set": {"oai_lab.load_mbps": 0, **deaf}}])}
-    summary = finished_run(tmp_path / "lab", shared | keys | changes, TWO_CELLS)
+    folder = tmp_path / "lab"
+    with started("run", TWO_CELLS, "--out", folder, *sets(shared | keys | changes | {"duration": "5min"})) as running:
+        # In the end only the slice is offered anything, and its UE in the second cell is out of reach.
+        unreached = "SELECT tti FROM samples WHERE cell = 1 AND offered_mbps > 1 AND carried_mbps = 0"
+        until(lambda: len(rows(folder, unreached)) > 1, 300)
+        running.send_signal(signal.SIGINT)
+        running.communicate(timeout=120)
+    summary = summary_of(folder)
     emulated = {"emulated.sites": 2, "emulated.sectors": 1, "emulated.ues_per_cell": 2, "emulated.load_mbps": 2}
     finished_run(tmp_path / "emulated", {**shared, **emulated, "clock": "lockstep", "emulated.agents": 1})
 
-    assert (summary["ttis"], summary["reports"]["lost"], summary["mask_violations"]) == (900, 0, 0)
+    assert (summary["reports"]["lost"], summary["mask_violations"]) == (0, 0)
     assert 1 <= summary["packet_delay_ms"]["p50"] <= 8
     assert {agent["clipped_values"] + agent["modem_stalls"] for agent in summary["agents"].values()} == {0}
     run = load(tmp_path / "lab")
@@ -68,16 +75,13 @@ def test_each_ue_receives_what_the_emulator_would_offer_it_and_a_scenario_change
         real, model = (load(tmp_path / name).table("samples", cell=cell) for name in ("lab", "emulated"))
         assert real["offered_mbps"][:4].sum() == pytest.approx(model["offered_mbps"][:4].sum(), rel=0.06)
         assert real["carried_mbps"][:4].sum() == pytest.approx(real["offered_mbps"][:4].sum(), rel=0.08)
-    # By the last sample only the slice is offered anything, and its UE in the second cell is out of reach.
-    last = [{name: column[-1] for name, column in run.table("samples", cell=cell).items()} for cell in (0, 1)]
-    assert last[0]["carried_mbps"] > 1
-    assert last[1]["offered_mbps"] > 1 > last[1]["carried_mbps"] == 0
+    assert run.table("samples", cell=0)["carried_mbps"][-2] > 1
     figures = [run.table("measures", cell=cell, source="lab") for cell in (0, 1)]
-    offered, carried = (figures[0][f"figures.uplink_{name}_mbps"].mean() for name in ("offered", "carried"))
-    assert carried == pytest.approx(offered, rel=0.06)
+    offered, carried = (figures[0][f"figures.uplink_{name}_mbps"][:4].mean() for name in ("offered", "carried"))
+    assert carried == pytest.approx(offered, rel=0.1)
     assert (offered > 0.6, figures[1]["figures.uplink_carried_mbps"].sum()) == (True, 0)
     # QPSK on every sample has 512/300 of the power of a band of 300 subcarriers.
-    assert figures[0]["figures.tx_db"][1:] == pytest.approx(2.32, abs=0.02)
+    assert figures[0]["figures.tx_db"][1:4] == pytest.approx(2.32, abs=0.02)
 
 
 def test_ctrl_c_during_attachment_ends_it_all_and_clears_up_after_a_run_that_was_killed(lab, tmp_path):

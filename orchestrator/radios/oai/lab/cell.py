@@ -5,6 +5,7 @@ import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -18,6 +19,7 @@ from ranloop.hw.oai.ring import Ring, find_ring
 from ranloop.orchestrator.radios.oai.lab.modems import CHANNEL_PORT
 from ranloop.orchestrator.radios.oai.lab.namespace import Namespace
 from ranloop.orchestrator.radios.oai.lab.plan import Conditions, LabPlan
+from ranloop.orchestrator.radios.oai.lab.plugins import plugin_for
 from ranloop.orchestrator.radios.oai.lab.traffic import UDP_PORT, Flows, udp_socket
 
 # Without a core network OAI has these addresses, and the last byte picks the UE in order of attachment.
@@ -27,6 +29,7 @@ _SPARE_ADDRESSES = 4  # an attempt to attach that fails halfway uses one up
 _GREETING_SLOTS = 100
 _UPLINK_TARGET_DB = 16  # the SNR that OAI's configs steer a UE to
 _IP_PKTINFO = 8
+_NO_TTI, _NOT_ATTACHED = "scheduled no TTI within start_timeout", "did not attach within oai_lab.attach_timeout"
 _CELL_LEAD_MS = 3  # from the end of what a base station has read to the end of what it has written, about
 
 
@@ -74,15 +77,14 @@ class LabCell:
         self._ring: Ring | None = None
         self._rntis: dict[int, None] = {}  # all that the base station has given out, in order
 
-    def attach(self, emulator: ChannelEmulator, plugin: Path | None, amplifier: Path | None) -> Iterator[None]:
+    def attach(self, emulator: ChannelEmulator, amplifier: Path | None) -> Iterator[None]:
         """Starts the base station, and then its UEs in turn. It yields whenever it has to wait."""
         plan, station, launch = self._plan, self.station, self._own.launch
-        launch = launch if launch.plugin else replace(launch, plugin=str(plugin))
         log, standard = plan.logs / f"{station.name}-modem.log", plan.modems.context.standard
+        if not launch.plugin:
+            launch = replace(launch, plugin=str(plugin_for(Path(launch.build_dir), standard, plan.folder)))
         self._start(station, EnbProcess(launch, station.name, self._own.ring, log, standard))
-        yield from self._await(
-            station, self._is_scheduling, self._own.start_timeout_s, "scheduled no TTI within start_"
-        )
+        yield from self._await(station, self._is_scheduling, self._own.start_timeout_s, _NO_TTI)
         for rank, ue in enumerate(self.ues):
             folder = plan.folder / ue.name
             folder.mkdir()
@@ -93,10 +95,10 @@ class LabCell:
                 headroom_db = round(best_snr_db + 10 * math.log10(plan.modems.context.rbs)) - _UPLINK_TARGET_DB
                 command = ["env", f"LD_PRELOAD={amplifier}", f"RANLOOP_HEADROOM_DB={headroom_db}", *command]
             self._start(ue, Modem(ue.name, command, folder, plan.logs / f"{ue.name}.log"))
-            yield from self._await(ue, self._greeter(ue, rank), plan.attach_timeout_s, "did not attach within attach_")
+            yield from self._await(ue, self._greeter(ue, rank), plan.attach_timeout_s, _NOT_ATTACHED)
             taken = {other.rnti for other in self.ues}
             ue.rnti = self.log.ues["rnti"][rank] = next(rnti for rnti in reversed(self._rntis) if rnti not in taken)
-            emulator.poller.watch(ue.udp.fileno(), lambda rank=rank: self._receive_downlink(rank))  # type: ignore[misc]
+            emulator.poller.watch(ue.udp.fileno(), partial(self._receive_downlink, rank))
         emulator.poller.watch(station.udp.fileno(), self._receive_uplink)
 
     def change(self, conditions: Conditions) -> None:
@@ -139,7 +141,7 @@ class LabCell:
         limit_s = time.monotonic() + timeout_s
         while not done():
             if time.monotonic() > limit_s:
-                raise node.modem.failure(f"{failure}timeout, {timeout_s:g} s")
+                raise node.modem.failure(f"{failure}, {timeout_s:g} s")
             yield
 
     def _is_scheduling(self) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ranloop.base.arrays import FloatArray
+from ranloop.base.arrays import BoolArray, FloatArray
 from ranloop.hw.channel.mixer import LONGEST_DELAY_S, Links
 from ranloop.hw.radio.fading import LIGHT_M_PER_S
 from ranloop.hw.radio.layout import points_in_hexagons
@@ -26,25 +26,19 @@ class LinkBudget:
     delays_s: FloatArray
 
     @property
-    def serves(self) -> np.typing.NDArray[np.bool_]:
+    def serves(self) -> BoolArray:
         ues, cells = self.snr_db.shape
         return np.repeat(np.eye(cells, dtype=bool), ues // cells, axis=0)
 
     def links(self, coupled: bool = True) -> tuple[Links, Links]:
         """The downlink and the uplink. Without `coupled`, a UE and a cell hear each other only if it serves the UE."""
-        serves = self.serves
-        heard = serves | coupled
-        return (
-            _links(self.snr_db.T, heard.T, serves.T, self.delays_s.T),
-            _links(self.uplink_snr_db, heard, serves, self.delays_s),
-        )
+        heard = self.serves | coupled
+        return _links(self.snr_db.T, heard.T, self.delays_s.T), _links(self.uplink_snr_db, heard, self.delays_s)
 
 
-def _links(
-    snr_db: FloatArray, heard: np.typing.NDArray[np.bool_], wanted: np.typing.NDArray[np.bool_], delays_s: FloatArray
-) -> Links:
-    """Each receiver has an ideal gain control: its strongest wanted signal keeps the level at which it was sent."""
-    level_db = np.maximum(0, np.where(wanted, snr_db, -np.inf).max(axis=0))
+def _links(snr_db: FloatArray, heard: BoolArray, delays_s: FloatArray) -> Links:
+    """Each receiver has an ideal gain control: its strongest signal keeps the level at which it was sent."""
+    level_db = np.where(heard, snr_db, 0).max(axis=0, initial=0)
     gains = 10 ** ((snr_db - level_db) / 20) * (heard & (snr_db > _INAUDIBLE_DB))
     return Links(gains, delays_s, REFERENCE_AMPLITUDE * 10 ** (-level_db / 20))
 
@@ -67,12 +61,11 @@ def link_budget(lab: OaiLab, propagation: Propagation, seed: int) -> LinkBudget:
     for gain in (each.message(names) for each in lab.link_gains):
         of_cells, of_ues = (slice(None) if index is None else index for index in (gain.ues_of, gain.ue))
         added_db[of_cells, of_ues, gain.cell] += gain.gain_db
-    snr_db = snr_db + added_db.reshape(ues, cells)
     if isinstance(lab.uplink_snr_db, list):
-        return LinkBudget(snr_db, by_ue(lab.uplink_snr_db) + added_db.reshape(ues, cells), delays_s)
-    # As under power control that makes up for the whole path loss.
-    own_db = snr_db[np.arange(ues), np.arange(ues) // lab.ues_per_cell]
-    return LinkBudget(snr_db, snr_db - own_db[:, None] + lab.uplink_snr_db, delays_s)
+        uplink_db = by_ue(lab.uplink_snr_db)
+    else:  # as under power control that makes up for the whole path loss
+        uplink_db = snr_db - snr_db[np.arange(ues), np.arange(ues) // lab.ues_per_cell, None] + lab.uplink_snr_db
+    return LinkBudget(snr_db + added_db.reshape(ues, cells), uplink_db + added_db.reshape(ues, cells), delays_s)
 
 
 def _from_geometry(lab: OaiLab, propagation: Propagation, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:

@@ -45,7 +45,12 @@ def open_lab(planner: Planner, logs: Path, conditions_of: Callable[[RadioGroup],
 
         try:
             lab.channel.send(plan)
-            yield Medium(supervise=supervise, ready=ready, change=lambda group: lab.channel.send(conditions_of(group)))
+            yield Medium(
+                waiting_for="the lab's UEs to attach",
+                supervise=supervise,
+                ready=ready,
+                change=lambda group: lab.channel.send(conditions_of(group)),
+            )
         finally:
             lab.channel.send(None)
             with suppress(subprocess.TimeoutExpired):

@@ -9,13 +9,12 @@ import signal
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from pathlib import Path
 
 import numpy as np
 
 from ranloop.base.errors import InputError, RunError
 from ranloop.hw.channel.emulator import ChannelEmulator
-from ranloop.hw.oai.compiler import compile_amplifier, compile_plugin
+from ranloop.hw.oai.compiler import compile_amplifier
 from ranloop.orchestrator.child import Channel, parent_channel
 from ranloop.orchestrator.radios.oai.lab.cell import LabCell
 from ranloop.orchestrator.radios.oai.lab.links import REFERENCE_AMPLITUDE
@@ -82,17 +81,9 @@ class Lab:
 
     def _start(self) -> Iterator[None]:
         plan, emulator = self._plan, self._emulator
-        plugins: dict[str, Path] = {}
-        for launch in (cell.launch for cell in plan.cells if not cell.launch.plugin):
-            if launch.build_dir not in plugins:
-                out = plan.folder / f"plugin-{len(plugins)}.so"
-                plugins[launch.build_dir] = compile_plugin(Path(launch.build_dir), out, plan.modems.context.standard)
         controls_power = "uplink" in plan.modems.context.controllers
         amplifier = compile_amplifier(plan.modems.build, plan.folder / "amplifier.so") if controls_power else None
-        attaching = [
-            cell.attach(emulator, plugins.get(own.launch.build_dir), amplifier)
-            for cell, own in zip(self._cells, plan.cells, strict=True)
-        ]
+        attaching = [cell.attach(emulator, amplifier) for cell in self._cells]
         while attaching := [steps for steps in attaching if next(steps, True) is None]:
             yield
         log.info("every UE has attached, after %.1f s of radio time", emulator.time_s)
