@@ -180,13 +180,15 @@ void ranloop_allow(struct ranloop_cell *cell) {
 
 int ranloop_restrict(const struct ranloop_cell *cell, uint8_t *free_groups) {
   int left = 0;
-  for (int group = 0; group < cell->groups; group++) left += free_groups[group] &= cell->allowed[group * cell->group_rbs];
+  for (int group = 0; group < cell->groups; group++)
+    left += free_groups[group] &= cell->allowed[group * cell->group_rbs];
   return left;
 }
 
 void ranloop_note_queue(struct ranloop_user *user, uint32_t queued_bytes, uint64_t total_sent_bytes) {
   /* The MAC's count starts again when it resets a UE's statistics. */
-  const uint32_t sent_bytes = total_sent_bytes - (total_sent_bytes < user->total_sent_bytes ? 0 : user->total_sent_bytes);
+  if (total_sent_bytes < user->total_sent_bytes) user->total_sent_bytes = 0;
+  const uint32_t sent_bytes = total_sent_bytes - user->total_sent_bytes;
   user->total_sent_bytes = total_sent_bytes;
   user->report.sent_bytes = sent_bytes;
   user->report.backlog_bytes = queued_bytes > sent_bytes ? queued_bytes - sent_bytes : 0;

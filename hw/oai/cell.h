@@ -19,7 +19,8 @@ struct ranloop_user {
   uint32_t serial;          /* of the order that `order` is from */
   uint64_t total_sent_bytes;
   int new_rbs, resend_rbs;  /* that it asks for in this TTI */
-  int quota_rbs;            /* shares.c */
+  bool signalling;          /* shares.c: RRC messages are among them */
+  int quota_rbs;
   float share_rbs, credit_rbs;
   bool measured;            /* link.c */
   int mcs;

@@ -84,6 +84,7 @@ static void list_ues(UE_info_t *ues, int process) {
       in_flight[ue].processes &= ~(1 << process);
       resend_rbs = 0;
     }
+    user->signalling = state->dl_buffer_info[DCCH] || state->dl_buffer_info[DCCH1];
     const int cqi = control->dl_cqi[0] & 15, mcs = ranloop_choose_mcs(cell, user, cqi_to_mcs[cqi]);
     const uint32_t bytes = process >= 0 ? state->dl_buffer_total : user->report.backlog_bytes;
     ranloop_request(cell, user, cqi, rbs_to_clear(bytes, mcs), resend_rbs);
@@ -210,7 +211,8 @@ static int schedule(module_id_t module, int carrier, int frame, int subframe, UE
   ranloop_enb_spent_ns += ranloop_now_ns() - entered_ns;
 
   /* The stock schedulers assert that they have a group. */
-  if (free_count) free_count = stock.run(module, carrier, frame, subframe, list, most_ues, free_count, free_groups, state);
+  if (free_count)
+    free_count = stock.run(module, carrier, frame, subframe, list, most_ues, free_count, free_groups, state);
 
   for (int ue = list->head; ue >= 0; ue = list->next[ue]) {
     const struct ranloop_user *user = user_at(ue);

@@ -37,8 +37,8 @@ struct ue {
   struct ranloop_user *user;
   uint32_t queued_bytes, bits_per_rb;
   int cqi;
-  bool signalling; /* it has RRC messages waiting, and no data */
-  bool exempt;     /* it is served outside the mask in this slot */
+  bool has_data;
+  bool exempt; /* it is served outside the mask in this slot */
 };
 
 /* What outlasts a place in `ues`, by the UE's uid. */
@@ -87,7 +87,8 @@ static void read_queues(const NR_UE_info_t *info, struct ue *ue, int frame) {
     ue->queued_bytes += bytes;
     data_bytes += channel->lcid >= FIRST_DATA_CHANNEL ? bytes : 0;
   }
-  ue->signalling = data_bytes == 0;
+  ue->has_data = data_bytes > 0;
+  ue->user->signalling = data_bytes < ue->queued_bytes;
 }
 
 static void request(const struct ue *ue, uint32_t bytes, int resend_rbs) {
@@ -128,7 +129,7 @@ static void list_ues(gNB_MAC_INST *mac, int frame) {
     ue->user = ranloop_user(cell, info->uid, info->rnti);
     read_link(info, ue);
     read_queues(info, ue, frame);
-    ue->exempt = ue->signalling && on_part_of_band(mac, info) && out_of_reach(get_pdsch_bwp_start_size(mac, info));
+    ue->exempt = !ue->has_data && on_part_of_band(mac, info) && out_of_reach(get_pdsch_bwp_start_size(mac, info));
     const int resend_rbs = rbs_to_resend(info, ue->exempt);
     const bool served = !info->UE_sched_ctrl.ul_failure && !ue->exempt;
     request(ue, served ? ue->queued_bytes : 0, served ? resend_rbs : 0);
@@ -215,9 +216,12 @@ static void schedule(module_id_t module, frame_t frame, slot_t number) {
   /* The stock scheduler marks the RBs of these grants rightly only if they start at RB 0, so each has its own call. */
   int rest[MAX_MOBILES_PER_GNB], rest_count = 0;
   for (int ue = 0; ue < ue_count; ue++) {
-    if (slot.infos[ue]->UE_sched_ctrl.retrans_dl_harq.head < 0 && !on_part_of_band(mac, slot.infos[ue]))
+    const struct ranloop_user *user = ues[ue].user;
+    const bool resends = slot.infos[ue]->UE_sched_ctrl.retrans_dl_harq.head >= 0;
+    const bool waits = cell->divided && !resends && user->new_rbs && !user->quota_rbs;
+    if (!resends && !on_part_of_band(mac, slot.infos[ue]))
       rest[rest_count++] = ue;
-    else if (slot.grants < most_ues)
+    else if (slot.grants < most_ues && !waits)
       serve(&slot, &ue, 1, 0, cell->rbs, !ues[ue].exempt);
   }
   if (cell->divided) {
@@ -310,7 +314,8 @@ static void describe(const gNB_MAC_INST *mac) {
     const enum slot_type type = frame->period_cfg.tdd_slot_bitmap[slot].slot_type;
     tdd[slot] = type == TDD_NR_DOWNLINK_SLOT ? 'D' : type == TDD_NR_UPLINK_SLOT ? 'U' : 'S';
   }
-  const NR_FrequencyInfoDL_t *band = mac->common_channels[0].ServingCellConfigCommon->downlinkConfigCommon->frequencyInfoDL;
+  const NR_ServingCellConfigCommon_t *common = mac->common_channels[0].ServingCellConfigCommon;
+  const NR_FrequencyInfoDL_t *band = common->downlinkConfigCommon->frequencyInfoDL;
   const int rbs = band->scs_SpecificCarrierList.list.array[0]->carrierBandwidth;
   if (rbs < 1 || rbs > RANLOOP_RBS)
     refuse("nr-softmodem", "is not the build that the plug-in was compiled for; run ranloop oai build again");

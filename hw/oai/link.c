@@ -16,7 +16,7 @@ static int top_mcs(const struct ranloop_user *user) {
   return user->order.max_mcs >= 0 && user->order.max_mcs < RANLOOP_TOP_MCS ? user->order.max_mcs : RANLOOP_TOP_MCS;
 }
 
-/* A wideband CQI covers the RBs that neighbours use too, so it is too low for a clean mask, and swings with their load. */
+/* A wideband CQI covers the RBs that neighbours use too, so it is too low for a clean mask, and unsteady. */
 int ranloop_choose_mcs(const struct ranloop_cell *cell, struct ranloop_user *user, int cqi_mcs) {
   user->cqi_mcs += (cqi_mcs - user->cqi_mcs) / (user->measured ? CQI_TTIS : 1);
   user->measured = true;

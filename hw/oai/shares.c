@@ -68,6 +68,11 @@ static void find_dues(struct ranloop_cell *cell, int free_rbs, int step_rbs, int
 
 static float owed_rbs(const struct ranloop_user *user) { return user->credit_rbs + user->share_rbs; }
 
+/* Signalling goes first whatever its UE's share, or a UE with none could neither attach nor stay. */
+static bool goes_before(const struct ranloop_user *one, const struct ranloop_user *other) {
+  return one->signalling != other->signalling ? one->signalling : owed_rbs(one) > owed_rbs(other);
+}
+
 static int smaller(int one, int other) { return one < other ? one : other; }
 
 void ranloop_divide(struct ranloop_cell *cell, int free_rbs, int step_rbs, int least_rbs, int most_ues) {
@@ -92,7 +97,7 @@ void ranloop_divide(struct ranloop_cell *cell, int free_rbs, int step_rbs, int l
   for (int pass = 0; pass < 2; pass++) {
     for (int turn = 0; turn < served; turn++) {
       for (int other = turn + 1; pass == 0 && other < count; other++) {
-        if (owed_rbs(waiting[other]) > owed_rbs(waiting[turn])) {
+        if (goes_before(waiting[other], waiting[turn])) {
           struct ranloop_user *const first = waiting[other];
           waiting[other] = waiting[turn];
           waiting[turn] = first;
@@ -100,7 +105,9 @@ void ranloop_divide(struct ranloop_cell *cell, int free_rbs, int step_rbs, int l
       }
       struct ranloop_user *user = waiting[turn];
       int rbs = smaller(rounded_up(user->new_rbs, step_rbs, least_rbs), user->quota_rbs + free_rbs);
-      if (pass == 0) rbs = smaller(rbs, (int)(owed_rbs(user) / step_rbs + 0.5f) * step_rbs);
+      const int owed = (int)(owed_rbs(user) / step_rbs + 0.5f) * step_rbs;
+      const int sure = rounded_up(user->signalling, step_rbs, least_rbs);
+      if (pass == 0) rbs = smaller(rbs, owed > sure ? owed : sure);
       if (rbs < least_rbs) continue;
       free_rbs -= rbs - user->quota_rbs;
       user->quota_rbs = rbs;

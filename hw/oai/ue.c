@@ -23,17 +23,18 @@ static int start_headroom_db;
 
 /* The simulator's levels are no watts, so the path loss that the UE infers is arbitrary. This makes it the link's. */
 static void set_path_loss(void) {
-  const int wanted_db = ue->tx_power_max_dBm - start_headroom_db - ue->frame_parms.ul_power_control_config_common.p0_NominalPUSCH;
-  const int error_db = wanted_db - get_PL(0, 0, 0);
+  const int received_dbm = ue->frame_parms.ul_power_control_config_common.p0_NominalPUSCH;
+  const int error_db = ue->tx_power_max_dBm - start_headroom_db - received_dbm - get_PL(0, 0, 0);
   if (abs(error_db) > 1) ue->frame_parms.pdsch_config_common.referenceSignalPower += error_db;
 }
 
 static float gain_of(int subframe) {
-  const int power_dbm = ue->tx_power_dBm[subframe];
-  return power_dbm == SILENT_DBM || power_dbm > ue->tx_power_max_dBm ? 1 : exp10f((power_dbm - ue->tx_power_max_dBm) / 20.f);
+  const int headroom_db = ue->tx_power_max_dBm - ue->tx_power_dBm[subframe];
+  return ue->tx_power_dBm[subframe] == SILENT_DBM || headroom_db < 0 ? 1 : exp10f(-headroom_db / 20.f);
 }
 
-static int amplify(openair0_device *device, openair0_timestamp time, void **buffers, int count, int antennas, int flags) {
+static int amplify(openair0_device *device, openair0_timestamp time, void **buffers, int count, int antennas,
+                   int flags) {
   if (count > 1 && ue->UE_mode[0] != NOT_SYNCHED) set_path_loss();
   /* A single sample only keeps the simulator going, and a preamble has a level of its own. */
   if (count == 1 || count > MOST_SAMPLES || antennas != 1 || ue->UE_mode[0] <= PRACH)

@@ -100,6 +100,15 @@ def test_what_one_ue_cannot_use_goes_to_the_others_and_retransmissions_count(ope
     assert failing == pytest.approx([6 / 7, 1 / 7], abs=0.01)
 
 
+@pytest.mark.parametrize(("kind", "least_rbs"), [("enb", 2), ("gnb", 5)])
+def test_a_ue_with_no_share_still_gets_its_signalling(open_bench, kind, least_rbs):
+    bench = open_bench(kind, slices=[(1, 1.0)])
+    bench.run({1: FLOOD, 2: 30}, 10)  # in its first TTI the first UE is in no slice yet
+    assert bench.run({1: FLOOD, 2: 30}, 10)["ue_used_rbs"][1] == 0
+    bench.cell.signal(1)
+    assert bench.run({1: FLOOD, 2: 30}, 10)["ue_used_rbs"].tolist() == [10 * (bench.rbs - least_rbs), 10 * least_rbs]
+
+
 def test_a_plan_for_a_ue_that_has_left_does_not_reach_the_one_in_its_place(open_bench):
     bench = open_bench()
     bench.apply(ue_weights=[1, 5], ue_max_mcs=[-1, 4], ue_rnti=[1, 2])

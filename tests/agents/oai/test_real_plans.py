@@ -40,9 +40,9 @@ def measured(folder, source, name):
 
 
 def ue_totals(folder):
-    """Each UE's RBs and bits after the warm-up, in order of attachment."""
+    """Each UE's RBs and bits after the warm-up, by slice and then by bits for an RB."""
     query = """SELECT sum(used_rbs * ttis), sum(1000 * carried_mbps * ttis) FROM ue_samples WHERE tti > 1000
-        GROUP BY rnti ORDER BY min(id)"""
+        GROUP BY rnti ORDER BY slice, sum(carried_mbps) / sum(used_rbs)"""
     return np.array(rows(folder / "run", query)).T
 
 

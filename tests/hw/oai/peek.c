@@ -5,6 +5,8 @@ bool ranloop_divides(const struct ranloop_cell *cell) { return cell->order->divi
 
 int ranloop_quota_rbs(const struct ranloop_user *user) { return user->quota_rbs; }
 
+void ranloop_signal(struct ranloop_cell *cell, int id) { cell->users[id].signalling = true; }
+
 /* Grants the planned uplink, or else 3 RBs at MCS 10, and receives a block. */
 void ranloop_grant_uplink(struct ranloop_user *user, bool failed) {
   user->report.uplink_blocks = 1;
