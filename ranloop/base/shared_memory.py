@@ -23,25 +23,13 @@ def shared_file(purpose: str, earlier: str | None = None) -> Iterator[str]:
     path, descriptor = earlier or "", _hold(earlier) if earlier and is_shared_file(earlier) else None
     _remove_abandoned(purpose)
     while descriptor is None:  # another run may take a new file for an abandoned one, before it is locked
-        path = create_shared_file(purpose, _SUFFIX)
+        path = _create(purpose)
         descriptor = _hold(path)
     try:
         yield path
     finally:
         remove_shared_file(path)
         os.close(descriptor)
-
-
-def create_shared_file(purpose: str, suffix: str = "") -> str:
-    try:
-        descriptor, path = tempfile.mkstemp(suffix, f"{_PREFIX}{purpose}-", _folder())
-    except OSError as error:
-        raise RunError(
-            f"cannot make a file in {_folder()}, where a run's processes share memory: {error.strerror}; "
-            "make it writable, or free some of it"
-        ) from None
-    os.close(descriptor)
-    return path
 
 
 def map_shared_file(descriptor: int, size: int, path: str | Path) -> mmap.mmap:
@@ -66,6 +54,18 @@ def is_shared_file(path: str) -> bool:
 def remove_shared_file(path: str) -> None:
     if is_shared_file(path):
         Path(path).unlink(missing_ok=True)
+
+
+def _create(purpose: str) -> str:
+    try:
+        descriptor, path = tempfile.mkstemp(_SUFFIX, f"{_PREFIX}{purpose}-", _folder())
+    except OSError as error:
+        raise RunError(
+            f"cannot make a file in {_folder()}, where a run's processes share memory: {error.strerror}; "
+            "make it writable, or free some of it"
+        ) from None
+    os.close(descriptor)
+    return path
 
 
 def _hold(path: str) -> int | None:
