@@ -49,7 +49,8 @@ class Figures:
         totals, ues = self._cells.totals.copy(), self._ues
         served = ues["blocks"] > 0
         ue_sinr_db = ues["sinr_sum_db"] / np.maximum(ues["blocks"], 1).astype(np.float32)
-        columns = {name: totals[name] / ttis for name in ("request_rbs", "mask_rbs", "used_rbs", "overflow_rbs")}
+        means = ("request_rbs", "mask_rbs", "used_rbs", "overflow_rbs")
+        columns: dict[str, AnyArray] = {name: totals[name] / ttis for name in means}
         columns |= {name: totals[name] for name in ("blocks", "failed_blocks", "mask_violations")}
         for name in ("offered", "carried", "dropped"):
             columns[f"{name}_mbps"] = totals[f"{name}_bits"] / (self._slot_us * ttis)

@@ -71,10 +71,10 @@ class UrbanPropagation(Propagation):
         distance_m, bearing_deg = self._seen_from_masts(points)
         shape, macro, indoors = distance_m.shape, self._macro_masts, depth_m[:, None] > 0
         floor = rng.integers(rng.integers(4, 9, indoors.shape))  # TR 36.873: buildings have 4 to 8 of them
-        height_m = OUTDOOR_HEIGHT_M + 3.0 * floor * indoors
+        height_m = np.asarray(OUTDOOR_HEIGHT_M + 3 * floor * indoors, float)
         in_sight = rng.random(shape) < sight_chance(distance_m - depth_m[:, None], height_m, macro)
         # High up, the second ray may come off a roof of 12 m or more, and below the UE.
-        off_a_roof = macro & (rng.random(shape) * (1 + _over_the_roofs(distance_m, height_m)) > 1)
+        off_a_roof = macro & (rng.random(shape) > 1 / (1 + _over_the_roofs(distance_m, height_m)))
         roof_m = 12 + 3 * np.floor(rng.random(shape) * (floor - 3))
         losses_db = path_loss_db(distance_m, height_m, macro, self._carrier_ghz, np.where(off_a_roof, roof_m, 1))
         deviation_db = np.select([indoors, in_sight, macro], [_INDOOR_DB, _SIGHT_DB, _MACRO_DB], _MICRO_DB)

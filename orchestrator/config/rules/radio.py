@@ -40,10 +40,10 @@ def _standard(config: Config) -> Iterator[Conflict]:
     if radio.standard == "lte":
         if radio.scs_khz != 15:
             yield "radio.scs_khz radio.standard", "radio.scs_khz: LTE has only 15 kHz; set radio.standard to nr"
-        if radio.tdd:
+        if radio.tdd and config.emulated.cells:
             yield (
                 "radio.tdd radio.standard",
-                "radio.tdd: LTE's special subframes and its feedback times under TDD are not modelled; "
+                "radio.tdd: LTE's special subframes and its feedback times under TDD are not emulated; "
                 "set radio.standard to nr, which at 15 kHz has slots of the same length",
             )
         return

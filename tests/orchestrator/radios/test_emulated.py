@@ -25,7 +25,7 @@ TWO_CELLS = "emulated={sites: 2, sectors: 1, ues_per_cell: 2}"
         (["slices=[{name: a, ues: 1, share: 0.6}, {name: b, ues: 1, share: 0.5}]"], "add up to 1.1"),
         (["slices=[{name: a, ues: 1, share: 0.1}, {name: a, ues: 1, share: 0.1}]"], "two are named 'a'"),
         (["radio.scs_khz=30"], "LTE has only 15 kHz"),
-        (["radio.tdd=DSUUU"], "not modelled"),
+        (["radio.tdd=DSUUU"], "not emulated"),
         (["radio={standard: nr, rbs: 273}"], "at most 270 at 15 kHz"),
         (["radio={standard: nr, tdd: SUU}"], "no downlink slot"),
         (["radio={standard: nr, tdd: DDS}", "uplink.enabled=true"], "no uplink slot"),
