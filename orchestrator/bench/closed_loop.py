@@ -1,16 +1,19 @@
 """What a controller achieves in closed loop, after warm-up."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
 from ranloop.base.errors import RunError
+from ranloop.orchestrator.bench.row import Row, mean_of, ratios
 from ranloop.orchestrator.config.loader import load_config
 from ranloop.orchestrator.simulation import Simulation
 from ranloop.orchestrator.telemetry.latency import nearest_ranks
 from ranloop.orchestrator.testbed import Testbed
+
+FRESH_SEEDS = range(101, 106)  # no constant was chosen on these
 
 
 class Outcome(NamedTuple):
@@ -21,6 +24,7 @@ class Outcome(NamedTuple):
     rb_power_w: float
     delay_p99_ms: float
     ue_p5_mbps: float
+    sinr_p5_db: float
 
 
 def measure(keys: Mapping[str, object]) -> Outcome:
@@ -42,6 +46,7 @@ def measure(keys: Mapping[str, object]) -> Outcome:
     if "power.drawn_w" in columns:
         rb_power_w = columns["power.drawn_w"] - [power.base_w for power in powers]
     ue_mbps = np.sort(columns["ue_carried_bits"].ravel()) / (1e6 * (config.duration - config.warmup))
+    sinr_db = np.sort(columns["ue_sinr_db"])
     delays = columns["packet_delays"][np.argsort(columns["packet_delays"][:, 1])]
     packets = np.cumsum(delays[:, 2])
     return Outcome(
@@ -52,4 +57,18 @@ def measure(keys: Mapping[str, object]) -> Outcome:
         if len(packets)
         else np.nan,
         ue_p5_mbps=float(ue_mbps[nearest_ranks(5, len(ue_mbps)) - 1]),
+        sinr_p5_db=float(sinr_db[nearest_ranks(5, len(sinr_db)) - 1]) if len(sinr_db) else np.nan,
     )
+
+
+def over_seeds(keys: Mapping[str, object], seeds: Sequence[int] = FRESH_SEEDS) -> dict[str, list[float]]:
+    """Each figure of an Outcome, for each seed."""
+    outcomes = [measure({**keys, "seed": seed}) for seed in seeds]
+    return {figure: [getattr(each, figure) for each in outcomes] for figure in Outcome._fields}
+
+
+def change(
+    what: str, ours: Sequence[float], theirs: Sequence[float], least: float | None = None, most: float | None = None
+) -> Row:
+    """By how many percent our mean is above theirs, on the same seeds."""
+    return mean_of(what, [100 * (ratio - 1) for ratio in ratios(ours, theirs)], "%", least=least, most=most)

@@ -1,9 +1,9 @@
-"""Joint transmission: the exact search, the QUBO formulations on each sampler, and a run with a slow QPU."""
+"""Joint transmission: the exact search, each QUBO on each sampler, a slow QPU, and the closed loop."""
 
 import math
 import tempfile
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import get_args
 
@@ -14,6 +14,7 @@ from ranloop.base.errors import InputError
 from ranloop.hw.annealers import calls
 from ranloop.hw.annealers.registry import Sampler, make_sampler
 from ranloop.orchestrator.bench.cases import read_cases
+from ranloop.orchestrator.bench.closed_loop import change, over_seeds
 from ranloop.orchestrator.bench.row import Row, at_least, at_most, timed
 from ranloop.orchestrator.config.loader import load_config
 from ranloop.orchestrator.run import run_testbed
@@ -34,6 +35,20 @@ _SLOW_RUN = (
     "duration=3s", "joint.enabled=true", "joint.method=qubo", "joint.sampler=mock-qpu", "joint.period_ttis=100",
     "samplers.mock_qpu.delay=150ms", "emulated.load_mbps=100",
 )  # fmt: skip
+_LOOP = {"warmup": 3, "duration": 6}
+_LAYOUTS: dict[str, dict[str, object]] = {
+    "9 cells": {"emulated.sites": 3},
+    "21 cells": {"emulated.sites": 7, "emulated.wrap_around": True},
+}
+_VARIANTS: tuple[dict[str, object], ...] = (
+    {"joint.triplets": "site"},
+    {"joint.weights": "proportional_fair"},
+    {"joint.rbs": 12},
+    {"joint.csi_error_db": "null", "joint.csi_age_ttis": 0},
+    {"joint.plan_delay_ttis": 20},
+    {"joint.enabled": False, "emulated.mac": "best_subband"},
+)
+_FIGURES = {"ue_p5_mbps": "5th-percentile UE throughput", "carried_mbps": "carried", "rb_power_w": "RB power"}
 
 
 class _Expected(msgspec.Struct):
@@ -53,6 +68,40 @@ def run(cases: Path | None) -> Iterator[Row]:
     yield from _table()
     yield from _slow_qpu()
     yield _degenerate()
+    yield from against_off()
+    yield from variants()
+
+
+def against_off() -> Iterator[Row]:
+    """With default settings, at 10% and 100% of what an open band carries when every queue is full."""
+    for layout, keys in _LAYOUTS.items():
+        full_mbps = _capacity_mbps(layout)
+        for share, targets in ((0.1, {"rb_power_w": (None, 3)}), (1, {"ue_p5_mbps": (20, None)})):
+            case = {**_LOOP, **keys, "emulated.load_mbps": round(share * full_mbps, 2)}
+            off, on = over_seeds(case), over_seeds({**case, "joint.enabled": True})
+            for figure, words in _FIGURES.items():
+                what = f"{layout}, {share:.0%}: {words}, with joint transmission against without"
+                yield change(what, on[figure], off[figure], *targets.get(figure, ()))
+
+
+def variants() -> Iterator[Row]:
+    """What each part of it is worth on 9 cells at full load."""
+    case = {**_LOOP, **_LAYOUTS["9 cells"], "emulated.load_mbps": round(_capacity_mbps("9 cells"), 2)}
+    off = over_seeds(case)
+    for keys in _VARIANTS:
+        on = over_seeds({**case, "joint.enabled": True, **keys})
+        for figure in ("ue_p5_mbps", "carried_mbps"):
+            yield change(f"{_settings(keys)}: {_FIGURES[figure]}, against off", on[figure], off[figure])
+
+
+def _settings(keys: Mapping[str, object]) -> str:
+    return " ".join(f"{key}={value}" for key, value in keys.items())
+
+
+@cache
+def _capacity_mbps(layout: str) -> float:
+    keys = {"warmup": 1, "duration": 3, **_LAYOUTS[layout], "scheduler.policy": "first_fit", "emulated.load_mbps": 100}
+    return float(np.mean(over_seeds(keys)["carried_mbps"]))
 
 
 def _known_optima(cases: Path | None) -> Iterator[Row]:

@@ -32,6 +32,7 @@ from ranloop.orchestrator.testbed import Testbed
 
 _SOLVING_SHARE = 0.9  # of the budget; the rest is for the beams
 _PLAN_LEAVES_S = 0.001
+_FAIRNESS = {"sum_rate": 0, "proportional_fair": 1, "cell_edge": 2}
 
 
 class JointController(Controller):
@@ -148,8 +149,7 @@ class JointController(Controller):
         if not observation.arrays.keys() >= set(OBSERVATIONS):
             return None
         channels, triplet_powers, waiting, mean_rates = (observation.arrays[name] for name in OBSERVATIONS)
-        fair = self._settings.weights == "proportional_fair"
-        weights = fair_weights(mean_rates) if fair else np.ones(waiting.shape)
+        weights = fair_weights(mean_rates, _FAIRNESS[self._settings.weights])
         eligible = waiting[..., None] & assigned(triplet_powers, self._settings.rbs)
         return find_candidates(self._triplets, channels, eligible, weights, self._users)
 

@@ -1,6 +1,6 @@
 """The complex channel from a triplet's cells to each of their UEs, and the UEs' reports of it.
 
-A UE has the receiver that it has on other RBs: it combines its two antennas for its own cell.
+A UE has the receiver that it has on other RBs: it combines its antennas for its own cell.
 """
 
 import math
@@ -18,7 +18,7 @@ from ranloop.base.compiled import inlined, kernel
 from ranloop.hw.radio.fading import doppler_hz, fading_loop
 
 _LOOP_TTIS = 2**14
-_ANTENNAS, _STATIONS = 2, 3  # a kernel reads constants of its own file only
+_STATIONS = 3  # a kernel reads constants of its own file only
 
 
 class Channels(NamedTuple):
@@ -40,7 +40,7 @@ class Channels(NamedTuple):
 def draw_channels(
     setup: EmulatedSetup, population: Population, groupings: Sequence[Grouping], rbs: int, error_db: float | None
 ) -> Channels:
-    shape = (setup.ues_per_cell, population.interferer.shape[2], _ANTENNAS)
+    shape = (setup.ues_per_cell, population.interferer.shape[2], setup.ue_antennas)
     rngs = [generator(setup.seed, Purpose.JOINT, cell + 1) for cell in setup.cells]
     phase = np.array([np.exp(2j * np.pi * rng.random(shape)) for rng in rngs], np.complex64)
     offset_ttis = np.array([rng.integers(_LOOP_TTIS, size=shape) for rng in rngs], np.int32)
@@ -104,14 +104,16 @@ def _faded(channels: Channels, tti: int, cell: int, ue: int, link: int, antenna:
 @kernel
 def _combine(channels: Channels, tti: int, cell: int, ue: int, rb: int, links: IntArray, gains: ComplexArray) -> None:
     """Fills `gains` [station], for stations at their nominal power."""
-    first, second = _faded(channels, tti, cell, ue, 0, 0, rb), _faded(channels, tti, cell, ue, 0, 1, rb)
-    own = max(first.real**2 + first.imag**2 + second.real**2 + second.imag**2, 1e-30)
+    gains[:], length = 0, 1e-30
+    for antenna in range(channels.phase.shape[3]):
+        weight = _faded(channels, tti, cell, ue, 0, antenna, rb).conjugate()
+        length += weight.real**2 + weight.imag**2
+        for station in range(_STATIONS):
+            if links[station] >= 0:
+                gains[station] += weight * _faded(channels, tti, cell, ue, links[station], antenna, rb)
     for station in range(_STATIONS):
-        link, gains[station] = links[station], 0
-        if link >= 0:
-            combined = first.conjugate() * _faded(channels, tti, cell, ue, link, 0, rb)
-            combined += second.conjugate() * _faded(channels, tti, cell, ue, link, 1, rb)
-            gains[station] = combined * math.sqrt(_mean_power(channels, cell, ue, link) / own)
+        if links[station] >= 0:
+            gains[station] *= math.sqrt(_mean_power(channels, cell, ue, links[station]) / length)
 
 
 @kernel

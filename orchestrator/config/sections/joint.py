@@ -36,10 +36,10 @@ class Joint(Section):
     """A plan that takes longer to reach its agent is dropped. One period if absent."""
     plan_delay_ttis: int = Field(0, ge=0, le=10_000)
     """Each plan takes effect this much later: a slow solver that repeats exactly in lockstep."""
-    weights: Literal["proportional_fair", "sum_rate"] = "proportional_fair"
-    """Whether a user's rate counts for less the more it has had lately. sum_rate starves users at the edge."""
+    weights: Literal["cell_edge", "proportional_fair", "sum_rate"] = "cell_edge"
+    """A user's rate counts over the square of its mean rate (cell_edge), over its mean rate, or as it is."""
     fairness_ttis: int = Field(500, ge=1, le=1_000_000)
-    """The time constant of the mean rates that proportional_fair divides by."""
+    """The time constant of the mean rates that the weights divide by."""
     served: int = Field(3, ge=1, le=3)
     """The most users that share an RB."""
     most_users: int = Field(40, ge=3, le=3000)

@@ -8,6 +8,7 @@ from ranloop.base.arrays import AnyArray, BoolArray, ComplexArray, FloatArray, I
 from ranloop.orchestrator.solvers.joint.precoding import power, zero_forcing
 
 _UNSERVED_RATE = 0.01  # in bit/s/Hz: it caps the weight of a user who has had nothing
+_HIGHEST_RATE = 5000.0  # keeps the weights within the spread that a problem takes
 _NEGLIGIBLE_SNR = 1e-4
 
 
@@ -41,8 +42,9 @@ def assigned(triplet_powers: AnyArray, sub_channels: int) -> BoolArray:
     return np.asarray(by_grouping[..., np.arange(sub_channels) % by_grouping.shape[-1]])
 
 
-def fair_weights(mean_rates: AnyArray) -> FloatArray:
-    return np.asarray(1 / (mean_rates.astype(np.float64) + _UNSERVED_RATE))
+def fair_weights(mean_rates: AnyArray, exponent: int) -> FloatArray:
+    """Those of α-fairness, with `exponent` as α."""
+    return np.asarray((np.minimum(mean_rates.astype(np.float64), _HIGHEST_RATE) + _UNSERVED_RATE) ** -exponent)
 
 
 def find_candidates(

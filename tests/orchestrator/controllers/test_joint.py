@@ -11,6 +11,7 @@ from ranloop.agents.emulated.joint.channels import draw_channels, measure
 from ranloop.agents.emulated.population import populate
 from ranloop.agents.protocol.joint import OBSERVATIONS
 from ranloop.base.errors import InputError
+from ranloop.orchestrator.bench.closed_loop import over_seeds
 from ranloop.orchestrator.config.loader import load_config
 from ranloop.orchestrator.controllers.interface import Observation
 from ranloop.orchestrator.solvers.joint.problem import JointProblem
@@ -25,6 +26,13 @@ EXACT_REPORTS = {"joint.csi_error_db": "null", "joint.csi_age_ttis": 0}
 
 def loop(keys=()):
     return Loop(BASE | {"scheduler.policy": "first_fit"} | BUSY | dict(keys))
+
+
+def close_masks(played):
+    """Leaves the joint RBs as the only way out."""
+    fixed = played.controllers["masks"].decision.arrays
+    fixed["masks"][:] = False
+    played.apply(fixed)
 
 
 def observation(played):
@@ -73,8 +81,7 @@ def test_reports_have_the_mean_powers_of_two_antennas_and_the_error_that_was_ask
 def test_every_bit_is_delivered_once_when_only_joint_rbs_are_open(retransmission_ttis):
     keys = {"emulated.load_mbps": 0.4, "joint.rbs": 6, "emulated.retransmission_ttis": retransmission_ttis}
     light = loop(keys | {"emulated.sites": 3, "emulated.agents": 3, "emulated.ues_per_cell": 4})
-    del light.controllers["masks"]
-    light.apply({"masks": np.zeros((9, 50), bool)})
+    close_masks(light)
     first = light.run(1000)
     for radio in light.radios:
         radio.release(light.controllers["joint"].plans)
@@ -99,8 +106,29 @@ def test_the_schedulers_have_the_joint_rbs_until_the_beams_have_crossed_the_back
     assert (air.emission(204)[:, :48] == 1).all()
 
 
+@pytest.mark.slow
+def test_at_full_load_it_raises_the_edges_throughput_and_carries_no_less():
+    keys = {"warmup": 0.5, "duration": 2, "scheduler.policy": "first_fit", "emulated.load_mbps": 15}
+    off, on = (over_seeds(keys | {"joint.enabled": enabled}, seeds=(201, 202)) for enabled in (False, True))
+    assert sum(on["ue_p5_mbps"]) > 1.15 * sum(off["ue_p5_mbps"])
+    assert sum(on["carried_mbps"]) > 0.99 * sum(off["carried_mbps"])
+
+
+def test_with_nr_and_tdd_it_sends_in_downlink_slots_alone_and_counts_in_radio_time():
+    nr = loop({"radio": "{standard: nr, rbs: 24, scs_khz: 30, tdd: DDDSU}", "emulated.ue_antennas": 4})
+    close_masks(nr)
+    nr.run(100)
+    figures, air = nr.run(200), nr.radios[0]._air
+    assert [air.emission(tti).any() for tti in range(295, 300)] == [True, True, True, True, False]
+    assert figures["joint.claimed_rbs"] == pytest.approx([0.8 * 2] * 3)
+    assert figures["joint.carried_mbps"] == pytest.approx(figures["ue_carried_bits"].sum(axis=1) / 1e5)
+    # No link does better than Shannon's rate on 360 kHz, and an LTE table would leave it far below.
+    shannon_mbps = figures["joint.achieved_rate"].sum() * 2 * 0.36
+    assert 0.25 * shannon_mbps < figures["joint.carried_mbps"].sum() < shannon_mbps
+
+
 def test_while_no_queue_lasts_the_downlink_is_that_of_a_run_without_it():
-    keys = {"emulated.sites": 3, "emulated.load_mbps": 1, "joint.min_wait": "50ms"}
+    keys = {"emulated.sites": 3, "emulated.load_mbps": 1, "joint.min_wait": "50ms", "scheduler.policy": "coordinated"}
     off, on = (loop(keys | {"joint.enabled": enabled}).run(500) for enabled in (False, True))
     np.testing.assert_equal({name: on[name] for name in off}, off)
 
@@ -131,8 +159,7 @@ def test_fair_weights_serve_the_ues_that_sum_rate_starves():
     served = {}
     for weights in ("sum_rate", "proportional_fair"):
         played = loop({"joint.weights": weights})
-        del played.controllers["masks"]
-        played.apply({"masks": np.zeros((3, 50), bool)})
+        close_masks(played)
         served[weights] = (played.run(500)["ue_carried_bits"] > 5000).sum()
     assert served["sum_rate"] < 20
     assert served["proportional_fair"] >= 22
