@@ -1,8 +1,7 @@
-"""Power planning: known cases, speed beside the geometric program, the search beside enumeration, and a live run."""
+"""Power planning: known cases, speed beside the geometric program, the search beside enumeration, the closed loop."""
 
 import math
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import product
 from pathlib import Path
 
@@ -10,9 +9,8 @@ import msgspec
 import numpy as np
 
 from ranloop.orchestrator.bench.cases import read_cases
-from ranloop.orchestrator.bench.row import Row, at_least, at_most, timed
-from ranloop.orchestrator.config.loader import load_config
-from ranloop.orchestrator.run import run_testbed
+from ranloop.orchestrator.bench.closed_loop import change, over_seeds
+from ranloop.orchestrator.bench.row import Row, at_least, at_most, mean_of, timed
 from ranloop.orchestrator.solvers.power.fixed_point import least_powers
 from ranloop.orchestrator.solvers.power.json_io import PowerLine
 from ranloop.orchestrator.solvers.power.methods import Method, local_search, solve_power, warm_up
@@ -23,6 +21,27 @@ from ranloop.orchestrator.solvers.power.shares import whole_rbs
 _ROUNDING = 1e-9
 _TINY_PROBLEMS, _TINY_USERS, _TINY_STATIONS = 200, 7, 3
 _BASELINES: tuple[Method, ...] = ("gp", "equal_share")
+
+Keys = dict[str, object]
+_LOOP: Keys = {"warmup": 3, "duration": 6}
+_INDOORS: Keys = {"emulated.indoor_share": 0.8}
+_OPEN_BAND: Keys = {"scheduler.policy": "first_fit"}
+_RATES_ALONE: Keys = {"power.edge_sinr_db": -30, "power.max_reduction_db": 90}  # the paper's problem
+_SMALL_CELLS: Keys = {
+    "radio.preset": "5g", "emulated.sites": 1, "emulated.small_cells.kind": "micro", "emulated.ues_per_cell": 15,
+    "emulated.load_mbps": 25,
+}  # fmt: skip
+# Each case's keys, and those of each plan that is compared with full power on it.
+_LOOPS: dict[str, tuple[Keys, dict[str, Keys]]] = {
+    "demo, indoors": (_INDOORS, {"default": {}}),
+    "demo, outdoors": ({}, {"default": {}}),
+    "first_fit, indoors": (_OPEN_BAND | _INDOORS, {"default": {}, "rates alone": _RATES_ALONE}),
+    "first_fit, outdoors": (_OPEN_BAND, {"rates alone": _RATES_ALONE}),
+    "small cells, indoors": (
+        _SMALL_CELLS | _INDOORS,
+        {"default": {}, "home": {"power.association": "home"}},
+    ),
+}
 
 
 class _Expected(msgspec.Struct):
@@ -46,7 +65,7 @@ def run(cases: Path | None) -> Iterator[Row]:
     problem = by_users.get(800) or random_problem(800, 9, 0, 0.5)
     yield at_most("search, 800 users", timed(solve_power, problem)[1], 2000, "ms")
     yield from _enumerated()
-    yield from _live()
+    yield from against_off()
 
 
 def _meets_every_rate(problem: PowerProblem, plan: PowerPlan) -> bool:
@@ -98,13 +117,20 @@ def _total_w(plan: PowerPlan) -> float:
     return plan.total_w if plan.feasible else math.inf
 
 
-def _live() -> Iterator[Row]:
-    summaries = []
-    for method in ("fixed_point", "full_power"):
-        config = load_config(None, ["clock=lockstep", "duration=5s", "power.enabled=true", f"power.method={method}"])
-        with tempfile.TemporaryDirectory() as folder:
-            summaries.append(run_testbed(config, Path(folder) / "run")[1])
-    ours_w, theirs_w = (summary["controllers"]["power"]["radio"]["radiated_w"] for summary in summaries)
-    what = "the emulated demo for 5 s, the first 0.5 s of it unplanned"
-    yield Row(f"{what}: radiated", ours_w, "W a cell", baseline="full_power", baseline_ratio=theirs_w / ours_w)
-    yield at_least(f"{what}: carried", 100 * summaries[0]["carried_mbps"] / summaries[1]["carried_mbps"], 99.5, "%")
+def against_off() -> Iterator[Row]:
+    """In closed loop, after warm-up."""
+    for case, (keys, variants) in _LOOPS.items():
+        base = {**_LOOP, **keys, "power.enabled": True}
+        off = over_seeds({**base, "power.method": "full_power"})
+        yield from _figures(f"{case}, full_power", off)
+        for name, variant in variants.items():
+            on = over_seeds({**base, **variant})
+            yield from _figures(f"{case}, {name}", on)
+            yield change(f"{case}, {name}: RB power, against full_power", on["rb_power_w"], off["rb_power_w"])
+            yield change(f"{case}, {name}: carried, against full_power", on["carried_mbps"], off["carried_mbps"], -0.5)
+
+
+def _figures(case: str, figures: Mapping[str, list[float]]) -> Iterator[Row]:
+    yield mean_of(f"{case}: RB power", figures["rb_power_w"], "W")
+    yield mean_of(f"{case}: 5th-percentile SINR", figures["sinr_p5_db"], "dB")
+    yield mean_of(f"{case}: p99 delay", figures["delay_p99_ms"], "ms")

@@ -4,7 +4,7 @@ import numpy as np
 
 from ranloop.agents.protocol.power import OBSERVATIONS, PLAN
 from ranloop.base.arrays import AnyArray, BoolArray, FloatArray, IntArray
-from ranloop.hw.radio.lte import RB_HZ
+from ranloop.hw.radio.numerology import Numerology
 from ranloop.orchestrator.controllers.interface import Controller, Decision, Observation
 from ranloop.orchestrator.controllers.masks import Reuse
 from ranloop.orchestrator.controllers.rates import OfferedRates
@@ -18,8 +18,8 @@ from ranloop.orchestrator.testbed import Testbed
 _METHODS: dict[str, Method] = {"fixed_point": "strongest_gain", "gp": "gp", "equal_share": "equal_share"}
 _SEARCHING_SHARE = 0.5  # of the budget
 _MOST_TRIALS, _MOST_GAINS_TRIED = 400, 20_000_000  # in a period; the next goes on from where it ended
+_SPECIAL_SLOT_SHARE = 1 / 3  # of a downlink slot's data, with the usual 6 symbols
 _IDLE_BPS = 1000.0  # so that a UE that has been silent stays within reach
-_LOWEST_LEVEL = 1e-9
 
 
 class PowerPlanner(Controller):
@@ -37,6 +37,7 @@ class PowerPlanner(Controller):
         self.labels = {"method": settings.method, "association": self._association}
         self._nominal_w = np.array([10 ** (each.power.tx_dbm / 10 - 3) / config.radio.rbs for each in testbed.stations])
         self._rbs, self._overlap = _band(testbed)
+        self._rb_hz, self._lowest_level = _downlink_hz(config.radio.numerology), 10 ** (-settings.max_reduction_db / 10)
         self._homes = self._serving = self._searched = np.repeat(np.arange(cells), config.ues_per_cell)
         self._rates = OfferedRates(cells, config.ues_per_cell, settings.smoothing, config.slot_s)
         self._latest: dict[str, AnyArray] = {}
@@ -59,7 +60,7 @@ class PowerPlanner(Controller):
 
         cells, loads = len(self._nominal_w), plan.loads()[plan.serving]
         unheard = ~problem.rates_bps.reshape(cells, -1).any(axis=1)
-        levels = np.where(plan.at_fault | unheard, 1, np.clip(plan.rb_power_w / self._nominal_w, _LOWEST_LEVEL, 1))
+        levels = np.clip(np.where(plan.at_fault | unheard, 1, plan.rb_power_w / self._nominal_w), self._lowest_level, 1)
         # A station that cannot serve all would spend its band on the weakest, so its own scheduler decides.
         shares = np.divide(
             plan.shares, loads, out=np.zeros(len(loads)), where=~plan.at_fault[plan.serving] & (loads > 0)
@@ -95,11 +96,14 @@ class PowerPlanner(Controller):
         allowed[users, stations] = present[stations] & present[self._homes, None]
         allowed[users[:, 0], self._homes] = True
         gap = 10 ** (settings.gap_db / 10)
-        return power_problem(
-            table / self._nominal_w, rates_bps.reshape(-1), self._rbs, settings.efficiency * RB_HZ, gap,
-            self._nominal_w, overlap=gap * self._overlap, min_sinr=10 ** (settings.min_sinr_db / 10) / gap,
-            allowed=allowed,
+        problem = power_problem(
+            table / self._nominal_w, rates_bps.reshape(-1), self._rbs, settings.efficiency * self._rb_hz, gap,
+            self._nominal_w, overlap=gap * self._overlap, min_level=self._lowest_level, allowed=allowed,
         )  # fmt: skip
+        # Rates alone would let the edge fall to the lowest MCS, where a packet takes many TTIs.
+        full_db = 10 * np.log10(problem.sinr(self._homes, self._nominal_w)) + settings.gap_db
+        floor_db = np.maximum(np.minimum(full_db - settings.edge_loss_db, settings.edge_sinr_db), settings.min_sinr_db)
+        return problem._replace(min_sinr=10 ** (floor_db / 10) / gap)
 
     def _associate(self, problem: PowerProblem, budget_s: float) -> IntArray:
         if self._association == "strongest_gain" or self._association == "received_power":
@@ -129,6 +133,12 @@ class PowerPlanner(Controller):
         given: BoolArray = serving[:, None] == np.arange(len(self._nominal_w))
         choices = Choices(pieces=self._pieces, time_limit_s=max(budget_s, 1e-3))
         return solve_power(problem._replace(allowed=given), _METHODS[self._settings.method], choices)
+
+
+def _downlink_hz(numerology: Numerology) -> float:
+    """An RB's width, times the share of the time that it carries the downlink."""
+    pattern = numerology.tdd or "D"
+    return numerology.rb_hz * (pattern.count("D") + _SPECIAL_SLOT_SHARE * pattern.count("S")) / len(pattern)
 
 
 def _band(testbed: Testbed) -> tuple[IntArray, FloatArray]:

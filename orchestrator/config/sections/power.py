@@ -26,7 +26,13 @@ class Power(Section):
     headroom: float = Field(1.3, ge=1, le=100)
     """The plan carries this many times each UE's offered rate. More costs power, and leaves more RBs empty."""
     min_sinr_db: float = Field(-6.0, ge=-30, le=30)
-    """No UE is planned below this, however little it asks for, since LTE has no rate below CQI 1."""
+    """No UE is planned below this, however little it asks for, since there is no rate below CQI 1."""
+    edge_sinr_db: float = Field(3.0, ge=-30, le=60)
+    """A plan may take a UE's SINR down to this. One that has little more at full power loses at most edge_loss_db."""
+    edge_loss_db: float = Field(1.0, ge=0.01, le=300)
+    """How much of its SINR at full power a UE may lose below edge_sinr_db."""
+    max_reduction_db: float = Field(20.0, ge=0, le=90)
+    """How far below its nominal power a station may go. It must still reach UEs that it has not heard from."""
     smoothing: Duration = Field(2.0, ge=0.001)
     """The time constant of each UE's estimated rate. A cell's total follows a clear rise at once."""
     drain_time: Duration = Field(1.0, ge=0.001)

@@ -1,9 +1,10 @@
 """The least powers for a given association, on Shannon's rate.
 
-A station's strain is the part of its band that its users need, or min_sinr over its weakest user's SINR if that is
-more. At the minimum, each strain is 1. The logarithm of a strain is convex in the logarithms of the powers, falls with
-the station's own and rises with the others'. So Newton's method lands below the minimum from anywhere, and then climbs
-to it; and a station that it brings to its cap with a strain above 1 proves that there is none.
+A station's strain is the largest of: the part of its band that its users need, any user's min_sinr over its SINR, and
+the station's least power over its power. At the minimum, each strain is 1. The logarithm of a strain is convex in the
+logarithms of the powers, falls with the station's own and rises with the others'. So Newton's method lands below the
+minimum from anywhere, and then climbs to it; and a station that it brings to its cap with a strain above 1 proves that
+there is none.
 """
 
 import math
@@ -80,7 +81,7 @@ def _measure(
     slopes: FloatArray,
 ) -> None:  # fmt: skip
     stations, gains, overlap = len(power_w), problem.gains, problem.overlap
-    weakest, weakest_sinr = np.zeros(stations, np.int64), np.full(stations, np.inf)
+    weakest, shortfall = np.zeros(stations, np.int64), np.zeros(stations)  # min_sinr over the SINR, at its highest
     heard_w = np.empty(stations)
     strain[:] = 0
     slopes[:] = 0
@@ -100,14 +101,17 @@ def _measure(
         for other in range(stations):
             slopes[station, other] += per_watt * heard_w[other]
         slopes[station, station] -= slope
-        if sinr < weakest_sinr[station]:
-            weakest[station], weakest_sinr[station] = user, sinr
+        if problem.min_sinr[user] > shortfall[station] * sinr:
+            weakest[station], shortfall[station] = user, problem.min_sinr[user] / sinr
 
     for station in range(stations):
-        if problem.min_sinr / weakest_sinr[station] > strain[station]:
-            strain[station] = problem.min_sinr / weakest_sinr[station]
-            user = weakest[station]
-            per_watt = weakest_sinr[station] / (gains[user, station] * power_w[station])
+        too_low = problem.min_rb_power_w[station] / power_w[station] if strain[station] > 0 else 0.0
+        if too_low > max(strain[station], shortfall[station]):
+            strain[station], slopes[station] = too_low, 0
+            slopes[station, station] = -1
+        elif shortfall[station] > strain[station]:
+            strain[station], user = shortfall[station], weakest[station]
+            per_watt = problem.min_sinr[user] / (shortfall[station] * gains[user, station] * power_w[station])
             for other in range(stations):
                 slopes[station, other] = per_watt * overlap[station, other] * gains[user, other] * power_w[other]
             slopes[station, station] = -1

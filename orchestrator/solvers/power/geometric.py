@@ -56,8 +56,9 @@ def _solve(
         share >= np.log(demands / pieces.rate(np.array([pieces.top_sinr]))),
         *(share + b * sinr >= np.log(demands / a) for a, b in zip(pieces.factors, pieces.exponents, strict=True)),
     ]
-    if problem.min_sinr > 0:
-        constraints.append(sinr >= math.log(problem.min_sinr))
+    for variable, least in ((sinr, problem.min_sinr[users]), (power, problem.min_rb_power_w[active] / scale_w)):
+        if len(bounded := np.flatnonzero(least)):
+            constraints.append(variable[bounded] >= np.log(least[bounded]))
     program = cp.Problem(cp.Minimize(scale_w / scale_w.sum() @ cp.exp(power)), constraints)
     if not _run(program, time_limit_s):
         return None
@@ -111,8 +112,8 @@ def _blame(problem: PowerProblem, serving: IntArray, pieces: Pieces) -> PowerPla
         sinr = problem.sinr(serving, power_w)[asking]
         shares[asking] = demands / pieces.rate(sinr)
         strain = np.bincount(groups, shares[asking], len(caps_w)).astype(float)
-        np.maximum.at(strain, groups, problem.min_sinr / sinr)
-        lowered_w = np.minimum(power_w * strain, caps_w)
+        np.maximum.at(strain, groups, problem.min_sinr[asking] / sinr)
+        lowered_w = np.clip(power_w * strain, problem.min_rb_power_w * (strain > 0), caps_w)
         if (lowered_w >= power_w * (1 - 1e-9)).all():
             break
         power_w = lowered_w

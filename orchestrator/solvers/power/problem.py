@@ -25,7 +25,8 @@ class PowerProblem(NamedTuple):
     noise_w: float  # on one RB
     max_rb_power_w: FloatArray  # [station]
     overlap: FloatArray  # [station, station]: how much the column's power counts against the row's users; 0 for itself
-    min_sinr: float  # below it, a user cannot be served at any rate
+    min_sinr: FloatArray  # [user]: it needs this however little it asks for
+    min_rb_power_w: FloatArray  # [station]: of one that has users
     allowed: BoolArray  # [user, station]
 
     def demands(self) -> FloatArray:
@@ -84,9 +85,12 @@ def associate(problem: PowerProblem, rule: Rule) -> IntArray:
 
 def power_problem(
     gains: ArrayLike, rates_bps: ArrayLike, rbs: ArrayLike, rb_hz: float, noise_w: float, max_rb_power_w: ArrayLike,
-    *, overlap: FloatArray | None = None, min_sinr: float = 0.0, allowed: BoolArray | None = None,
+    *, overlap: FloatArray | None = None, min_level: float = 0.0, allowed: BoolArray | None = None,
 ) -> PowerProblem:  # fmt: skip
-    """Checks every value. `rbs` and `max_rb_power_w` are one number, or one for each station."""
+    """Checks every value. `rbs` and `max_rb_power_w` are one number, or one for each station.
+
+    `min_level` is a station's least power, as a fraction of its cap.
+    """
     table = _within("gains", gains, 0, 1e30, "a linear gain, not decibels")
     if table.ndim != 2 or not table.size:
         raise InputError("gains is empty; give one row per user, with one gain per station")
@@ -107,8 +111,8 @@ def power_problem(
         np.maximum(table, noise_w / caps_w / _SNR_RANGE),
         np.where(rates > 0, np.maximum(rates, _LEAST_RATE_BPS), 0.0),
         counts.astype(np.int64), float(rb_hz), float(noise_w), caps_w,
-        np.ascontiguousarray((1 - np.eye(stations)) * (1 if overlap is None else overlap)), float(min_sinr),
-        np.ones(table.shape, bool) if allowed is None else np.ascontiguousarray(allowed),
+        np.ascontiguousarray((1 - np.eye(stations)) * (1 if overlap is None else overlap)), np.zeros(users),
+        min_level * caps_w, np.ones(table.shape, bool) if allowed is None else np.ascontiguousarray(allowed),
     )  # fmt: skip
 
 

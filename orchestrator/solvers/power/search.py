@@ -70,9 +70,9 @@ def _costs(problem: PowerProblem, state: Balance) -> FloatArray:
 
     unit_w, demands, silent = problem.unit_powers_w(power_w), problem.demands(), power_w == 0
     sinr = np.where(silent, 1, power_w / unit_w)
-    burden = math.log(2) * demands / np.log1p(sinr) + np.maximum(0, problem.min_sinr / sinr - _NEARLY)
+    burden = math.log(2) * demands / np.log1p(sinr) + np.maximum(0, problem.min_sinr[:, None] / sinr - _NEARLY)
     costs = burden * prices / np.maximum(state.strain, 1)
-    costs[:, silent] = unit_w[:, silent] * np.maximum(math.log(2) * demands[:, silent], problem.min_sinr)
+    costs[:, silent] = unit_w[:, silent] * np.maximum(math.log(2) * demands[:, silent], problem.min_sinr[:, None])
     return np.where(problem.allowed, costs, np.inf)
 
 

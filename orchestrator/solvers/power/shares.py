@@ -94,7 +94,7 @@ def _climb(
             needed_w = 0.0 if fits else math.inf
             for user in own_users:
                 needed_w = max(needed_w, _power_for(unit_w[user], nats[user], rbs[user]))
-                needed_w = max(needed_w, problem.min_sinr * unit_w[user])
+                needed_w = max(needed_w, problem.min_sinr[user] * unit_w[user], problem.min_rb_power_w[station])
             cap_w = problem.max_rb_power_w[station]
             at_fault[station] = needed_w > cap_w
             if min(needed_w, cap_w) > power_w[station]:

@@ -5,15 +5,18 @@ import pytest
 
 from ranloop.agents.protocol.power import OBSERVATIONS
 from ranloop.base.errors import InputError
+from ranloop.orchestrator.bench.closed_loop import over_seeds
 from ranloop.orchestrator.config.loader import load_config
 from ranloop.orchestrator.controllers.interface import Observation
 from ranloop.orchestrator.controllers.rates import OfferedRates
 from tests.loops import Loop
 from tests.runs import finished_run, rows
 
+RATES_ALONE = {"power.edge_sinr_db": -30, "power.max_reduction_db": 90, "scheduler.policy": "first_fit"}
+
 
 def settled(keys):
-    loop = Loop({"power.enabled": True, "emulated.agents": 1, **keys})
+    loop = Loop({"power.enabled": True, "emulated.agents": 1, **RATES_ALONE, **keys})
     loop.run(1500)
     return loop, loop.run(1500)
 
@@ -24,6 +27,7 @@ def settled(keys):
         {},
         {"emulated.load_mbps": 0.5},
         {"scheduler.policy": "reuse"},
+        {"radio": "{standard: nr, rbs: 51, scs_khz: 30, tdd: DSUU}", "emulated.load_mbps": 3},
         {"power.method": "gp", "power.association": "strongest_gain", "emulated.ues_per_cell": 8},
         {"power.method": "equal_share", "power.association": "received_power", "emulated.load_mbps": 1},
     ],
@@ -37,6 +41,31 @@ def test_a_plan_carries_the_load_on_a_hundredth_of_the_power(keys):
     assert planned["carried_mbps"].mean() == pytest.approx(full["carried_mbps"].mean(), rel=0.005)
     assert planned["backlog_kbit"].mean() / planned["carried_mbps"].mean() < 15
     assert planned["power.radiated_w"].mean() < full["power.radiated_w"].mean() / 100
+    assert not loop.decisions["power"].metrics["infeasible"]
+
+
+@pytest.mark.slow
+def test_indoors_it_saves_power_and_keeps_the_edge_that_rates_alone_give_up():
+    keys = {"warmup": 1.5, "duration": 3, "scheduler.policy": "first_fit", "emulated.indoor_share": 0.8}
+    full, planned, bare = (
+        {
+            name: np.mean(values)
+            for name, values in over_seeds(keys | {"power.enabled": True} | more, (201, 202)).items()
+        }
+        for more in ({"power.method": "full_power"}, {}, RATES_ALONE)
+    )
+    assert planned["carried_mbps"] == pytest.approx(full["carried_mbps"], rel=0.005)
+    assert planned["rb_power_w"] < 0.75 * full["rb_power_w"]
+    assert planned["sinr_p5_db"] > full["sinr_p5_db"] - 2 > bare["sinr_p5_db"] + 2
+    assert planned["delay_p99_ms"] < 1.6 * full["delay_p99_ms"] < bare["delay_p99_ms"]
+
+
+@pytest.mark.parametrize("method", ["fixed_point", "gp", "equal_share"])
+def test_no_station_goes_further_below_its_nominal_power_than_it_may(method):
+    keys = {"power.method": method, "power.max_reduction_db": 13, "power.period_ttis": 100, "emulated.sites": 1}
+    loop = Loop({"power.enabled": True, "emulated.load_mbps": 0.5, "emulated.ues_per_cell": 4, **keys})
+    loop.run(100)
+    assert loop.decisions["power"].arrays["power_levels"].min() == pytest.approx(10**-1.3, rel=1e-3)
     assert not loop.decisions["power"].metrics["infeasible"]
 
 
@@ -84,7 +113,7 @@ def test_the_split_band_of_ffr_is_refused():
 
 @pytest.mark.slow
 def test_a_run_with_handovers_stores_the_same_figures_with_one_agent_or_three(tmp_path):
-    keys = {"clock": "lockstep", "duration": "1s", "emulated.load_mbps": 8, "power.enabled": True}
+    keys = {"clock": "lockstep", "duration": "1s", "emulated.load_mbps": 8, "power.enabled": True, **RATES_ALONE}
     stored = []
     for agents in (1, 3):
         folder = tmp_path / str(agents)

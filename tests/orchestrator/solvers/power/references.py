@@ -39,9 +39,10 @@ def climb(problem, serving, rate=shannon):
             per_watt = (problem.gains[:, station] / disturbance_w(problem, serving, power_w))[users]
             demands = problem.rates_bps[users] / (problem.rbs[station] * problem.rb_hz)
 
-            def excess(log_w, per_watt=per_watt, demands=demands):
+            def excess(log_w, per_watt=per_watt, demands=demands, station=station, users=users):
                 sinr = per_watt * math.exp(log_w)
-                return max((demands / rate(sinr)).sum(), problem.min_sinr / sinr.min()) - 1
+                floor = problem.min_rb_power_w[station] / math.exp(log_w)
+                return max((demands / rate(sinr)).sum(), (problem.min_sinr[users] / sinr).max(), floor) - 1
 
             top = math.log(problem.max_rb_power_w[station])
             power_w[station] = math.exp(top if excess(top) > 0 else brentq(excess, -80, top, xtol=1e-14))

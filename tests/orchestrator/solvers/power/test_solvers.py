@@ -37,6 +37,13 @@ def total_w(plan):
     return plan.total_w if plan.feasible else math.inf
 
 
+def with_floors(problem, min_sinr, seed):
+    """Unless `min_sinr` is 0, each user needs up to that, and each station has a least power."""
+    rng, (users, stations) = np.random.default_rng([seed, 1]), problem.gains.shape
+    least_w = bool(min_sinr) * problem.max_rb_power_w * 10 ** rng.uniform(-6, -1, stations)
+    return problem._replace(min_sinr=min_sinr * rng.random(users), min_rb_power_w=least_w)
+
+
 def test_two_like_cells_have_their_closed_form():
     problem = power_problem([[1, 0.1], [0.1, 1]], [2, 2], 1, 1, 1, 100)
     assert solve_power(problem).rb_power_w == pytest.approx([3 / (1 - 0.3)] * 2, rel=1e-10)
@@ -44,7 +51,7 @@ def test_two_like_cells_have_their_closed_form():
 
 @given(SEEDS, st.integers(1, 25), st.integers(1, 5), st.sampled_from([0.001, 0.3, 1, 4]), st.sampled_from([0, 0.4]))
 def test_the_fixed_point_is_that_of_a_plain_climb_from_any_guess(seed, users, stations, load, min_sinr):
-    problem = random_problem(users, stations, seed, load)._replace(min_sinr=float(min_sinr))
+    problem = with_floors(random_problem(users, stations, seed, load), min_sinr, seed)
     serving, rng = associate(problem, "strongest_gain"), np.random.default_rng(seed)
     plan, expected_w = least_powers(problem, serving), climb(problem, serving)
     assert plan.rb_power_w == pytest.approx(expected_w, rel=1e-7, abs=0)
@@ -168,7 +175,7 @@ def test_the_table_loses_28_percent_and_fitted_pieces_less_the_more_they_are():
 
 @pytest.mark.parametrize(("seed", "pieces", "min_sinr"), [(0, TABLE, 0), (1, fitted(3), 0), (2, fitted(30), 0.7)])
 def test_the_geometric_program_is_the_fixed_point_of_its_own_rate(seed, pieces, min_sinr):
-    problem = random_problem(30, 3, seed, 0.4)._replace(min_sinr=float(min_sinr))
+    problem = with_floors(random_problem(30, 3, seed, 0.4), min_sinr, seed)
     plan = solve_power(problem, "gp", Choices(pieces=pieces))
     assert_good(problem, plan)
     assert plan.rb_power_w == pytest.approx(climb(problem, plan.serving, pieces.rate), rel=2e-3)
