@@ -4,7 +4,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.report.interval import Estimate, estimate
 from ranloop.orchestrator.report.words import with_unit
-from ranloop.orchestrator.telemetry.hashes import in_words
+from ranloop.orchestrator.telemetry.hashes import in_words, ranloop_hash
 from ranloop.orchestrator.telemetry.saved import read_distributions, read_settings, read_summary, with_every_key
 from ranloop.orchestrator.telemetry.summary import RUNNING_TOTALS, Summary
 from ranloop.orchestrator.telemetry.summary_text import doubts
@@ -107,9 +107,7 @@ def stored_result(folder: Path) -> Result:
 def run_result(settings: Mapping[str, Any], summary: Summary) -> Result:
     summary = with_every_key(summary)
     named = [entry for entry in _figures(summary) if entry[2] is not None]
-    flat = flatten(settings)
-    if summary["hashes"] is None:  # a run of the first release, which lacks the keys that came since
-        flat |= {key: value for key, value in _default_settings().items() if key not in flat and not _under(key, flat)}
+    current = (summary["hashes"] or {}).get("ranloop") == ranloop_hash()
     sources = {key: found[:_SHOWN_DIGITS] for key, found in in_words(summary["hashes"]).items()}
     if summary["live_changes"]:
         sources["changes made live"] = json.dumps(summary["live_changes"])
@@ -118,7 +116,7 @@ def run_result(settings: Mapping[str, Any], summary: Summary) -> Result:
         distributions.pop("loop_latency_us", None)
     samplers = [sampler for each in summary["controllers"].values() if (sampler := each["labels"].get("sampler"))]
     return Result(
-        flat,
+        flatten(settings if current else _with_later_keys(settings)),
         {key: value for key, _, value in named},
         [*_notes(summary), *samplers],
         {key: title for key, title, _ in named},
@@ -136,13 +134,13 @@ def flatten(values: Mapping[str, Any], above: str = "") -> dict[str, Any]:
     return flat
 
 
-@cache
-def _default_settings() -> dict[str, Any]:
-    return flatten(Config().model_dump(mode="json"))
-
-
-def _under(key: str, flat: Mapping[str, Any]) -> bool:
-    return any(other.startswith(f"{key}.") for other in flat)
+def _with_later_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """An older config as it is read today, or every key that came since would set it apart."""
+    today = Config().model_dump(mode="json") | dict(settings)
+    for key, value in settings.items():
+        with suppress(ValueError):  # a file that it names may be gone
+            today[key] = Config.model_validate({key: value}).model_dump(mode="json")[key]
+    return today
 
 
 def _differing(mappings: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -1,6 +1,7 @@
 """The plots of a comparison."""
 
 import json
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from ranloop.orchestrator.report.words import capitalised, with_unit, words_and_
 
 POWER_AGAINST_DELAY = "power-delay"
 _LONGEST_LABEL = 45
+_LONGEST_SETTING = 60
 _WIDEST_LINEAR_SPAN = 20
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up")
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
@@ -37,9 +39,9 @@ class Plots:
         ]
 
     def label(self, group: Group) -> str:
-        named = [each.settings.get("label") for each in self._groups]
-        if all(named) and len(set(named)) == len(named):
-            return str(group.settings["label"])
+        own = group.settings.get("label")
+        if own and sum(each.settings.get("label") == own for each in self._groups) == 1:
+            return str(own)
         return f"#{self._groups.index(group) + 1}" if self.numbered else _label(group) or "all runs"
 
     def lead(self) -> dict[str, Figure]:
@@ -101,8 +103,9 @@ class Plots:
 
 
 def setting_text(value: Any) -> str:
-    """As a config has it."""
-    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
+    """As a config has it. Of a long one its ends, and a checksum that tells it from others with the same ends."""
+    text = value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
+    return text if len(text) <= _LONGEST_SETTING else f"{text[:16]}…{text[-24:]} ~{zlib.crc32(ascii(text).encode()):08x}"
 
 
 def _across(groups: Sequence[Group]) -> str | None:
@@ -113,14 +116,14 @@ def _across(groups: Sequence[Group]) -> str | None:
 
 
 def _label(group: Group, but: str | None = None) -> str:
-    return ", ".join(_in_words(key, value) for key, value in group.settings.items() if key != but)
+    return ", ".join(_in_words(key, value) for key, value in group.settings.items() if key != but and (key, value) != ("label", None))
 
 
 def _in_words(key: str, value: Any) -> str:
     if " " in key:  # the hash of a file or of code
         return f"{key} {value}"
     if isinstance(value, str):
-        return value
+        return setting_text(value)
     words, unit = words_and_unit(key)
     if isinstance(value, bool):
         return f"{words.removesuffix(' enabled')} {'on' if value else 'off'}"

@@ -107,7 +107,8 @@ def _page(title: str, groups: Sequence[Group], lead: dict[str, Figure], single: 
 
 
 def _charts(figures: Sequence[Figure], height_px: int) -> Html:
-    return element("div", *(chart(figure, height_px) for figure in figures), class_="columns small")
+    layout = "columns" if len(figures) in (2, 4) else "columns small"
+    return element("div", *(chart(figure, height_px) for figure in figures), class_=layout)
 
 
 def _titles(groups: Sequence[Group]) -> dict[str, str]:
@@ -158,6 +159,6 @@ def _rows(groups: Sequence[Group], figures: list[str]) -> list[list[str]]:
         found = (str(group.estimates.get(name, "")) for name in figures)
         notes = ", ".join(note for note in group.notes if note not in shared)
         rows.append([*map(setting_text, group.settings.values()), str(group.seeds), *found, notes])
-    if Plots(groups).label(groups[0]) == "#1":
+    if Plots(groups).numbered:
         rows = [[f"#{number}" if number else "", *row] for number, row in enumerate(rows)]
     return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]

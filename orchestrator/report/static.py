@@ -4,6 +4,7 @@ import html
 import io
 import math
 import re
+import textwrap
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
@@ -36,6 +37,7 @@ _STYLE = {
     "savefig.dpi": 300,
 }
 _PANEL_IN, _LEAST_PANEL_IN, _LEGEND_ROW_IN, _LETTER_IN = 2.2, 2.3, 0.15, 0.058
+_MARGIN_IN, _TITLE_LETTER_IN = 0.5, 0.068
 _DASHES = {"dash": "--", "dot": ":", "dashdot": "-.", "longdash": (0, (8, 2)), "longdashdot": (0, (8, 2, 1, 2))}
 _SYMBOLS = {"square": "s", "diamond": "D", "triangle-up": "^", "triangle-down": "v", "cross": "P", "x-thin-open": "x"}
 _MOST_NAMED_ROWS = 21
@@ -47,8 +49,9 @@ def draw(figures: Sequence[Figure], width_in: float, footnote: str = "") -> Prin
     down = math.ceil(len(figures) / across)
     across = math.ceil(len(figures) / down)
     labels = [_legend_labels(figure) for figure in figures]
-    # Panels that show the same things share the first one's legend.
-    shared = len(figures) > 1 and all(set(each) <= set(labels[0]) for each in labels)
+    # Panels that show the same things share the longest legend.
+    longest = labels.index(max(labels, key=len))
+    shared = len(figures) > 1 and all(each and set(each) <= set(labels[longest]) for each in labels)
     legend_width_in = width_in if shared else width_in / across
     rows = max(math.ceil(len(each) / _legend_columns(each, legend_width_in)) for each in labels)
     height_in = down * _PANEL_IN + _LEGEND_ROW_IN * (rows * (1 if shared else down) + bool(footnote))
@@ -62,7 +65,9 @@ def draw(figures: Sequence[Figure], width_in: float, footnote: str = "") -> Prin
         for index, (figure, panel, shown) in enumerate(zip(figures, panels, labels, strict=False)):
             axes = panel.add_subplot(down, across, index + 1) if shared else panel.add_subplot()
             _draw(axes, figure)
-            if shown and not (shared and index):
+            letters = int((width_in / across - _MARGIN_IN) / _TITLE_LETTER_IN)
+            axes.set_title(textwrap.fill(_text(figure["layout"]["title"]["text"]), letters))
+            if shown and (index == longest or not shared):
                 columns = _legend_columns(shown, legend_width_in)
                 panel.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
         return sheet
@@ -106,7 +111,6 @@ def _draw(axes: Any, figure: Figure) -> None:
             stacked = stacked + lengths
         else:
             _scatter(axes, trace, label)
-    axes.set_title(_text(layout["title"]["text"]))
     axes.grid(all(trace["type"] != "heatmap" for trace in figure["data"]))
     for name in "xy":
         _axis(axes, name, layout.get(f"{name}axis", {}))
@@ -180,6 +184,7 @@ def _axis(axes: Any, name: str, given: Figure) -> None:
     if given.get("autorange") == "reversed":
         axis.set_inverted(True)
     if "scaleanchor" in given:
+        axes.margins(0.15)
         axes.set_aspect("equal", adjustable="datalim")
 
 
