@@ -1,7 +1,7 @@
 # What does a slower loop cost? Every plan takes effect so many TTIs later, and all else stays the same:
 #
 #   ranloop sweep configs/sweeps/plan-delay.yaml --out sweeps/plan-delay --seeds 5 \
-#       --vary control.plan_delay_ttis=0,10,100,300,1000,3000
+#       --vary control.plan_delay_ttis=0,10,100,1000,3000
 #
 # A steady load needs no fast loop, so here a hot spot drives round the three sites.
 duration: 33s

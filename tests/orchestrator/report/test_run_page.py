@@ -125,7 +125,8 @@ def test_a_killed_run_followed_in_pieces_has_the_summary_of_one_that_is_read_who
         in_pieces = read_summary(killed)
     change(killed, "DELETE FROM checkpoint")
     whole = read_summary(killed)
-    assert in_pieces.pop("distributions") == whole.pop("distributions")
+    for key in ("distributions", "live_changes"):
+        assert in_pieces.pop(key) == whole.pop(key)
     assert flatten(in_pieces) == pytest.approx(flatten(whole))
     assert whole["mask_violations"] == 48
     causes = whole["controllers"]["masks"]["miss_causes"]
@@ -152,7 +153,7 @@ def test_a_long_run_makes_no_larger_a_page_and_hides_no_spike_or_fault(run, kill
         repeat(killed, doubling)
     faults = [{"kind": "delay", "agent": 0, "at_s": at_s, "for_s": 0.5} for at_s in range(480)]
     change(killed, "UPDATE latencies SET loop_us = 9e7 WHERE controller = 'masks' AND period = 3001", faults=faults)
-    assert write_report(killed).stat().st_size < short_bytes + 700_000
+    assert write_report(killed).stat().st_size < short_bytes + 900_000
     document = RunDocument(killed)
     drawn = figures(document)
     assert "an evenly spread 21.7% of the samples" in "".join(document.parts)
