@@ -17,6 +17,7 @@ from ranloop.agents.protocol.messages import (
     FromOrchestrator,
     Goodbye,
     Hello,
+    Pause,
     Plan,
     Ready,
     Refusal,
@@ -28,7 +29,7 @@ from ranloop.agents.protocol.messages import (
 from ranloop.agents.protocol.sockets import HEARTBEAT_NS
 from ranloop.agents.run import Run
 from ranloop.base.errors import InputError, RunError
-from ranloop.hw.host import check_cores, pin_cores
+from ranloop.hw.host import check_cores, pin_cores, prefer_short_slices
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +62,8 @@ class Agent:
                 run = self._run
                 # A beat that is waiting for a quiet moment is woken by the next plan or TTI.
                 until_ns = min(run.due_ns, self._beat_ns + _LATEST_HEARTBEAT_NS) if run else self._beat_ns
-                for message in connection.receive(until_ns, bool(run and run.setup.busy_poll and run.timing_a_plan)):
+                busy = bool(run and run.setup.busy_poll and run.timing_a_plan)
+                for message in connection.receive(until_ns, busy, run.wakeup if run else None):
                     self._handle(message)
                 self._use_pause(monotonic_ns())
                 if self._run:
@@ -86,6 +88,8 @@ class Agent:
             run.start(message, self._connection.heard_ns)
         elif isinstance(message, Stop) and run:
             run.end_tti = min(run.end_tti, message.tti)
+        elif isinstance(message, Pause) and run:
+            run.pause_tti = message.tti
         elif isinstance(message, Change) and run:
             run.change(message.loops, message.changes)
         elif isinstance(message, Rejoin) and self._welcomed:
@@ -117,6 +121,8 @@ class Agent:
             # What set-up made stays for good, and a collection that walked it would take many TTIs.
             gc.collect()
             gc.freeze()
+            if not setup.lockstep:
+                prefer_short_slices()
         else:
             self._run.change(setup.loops, setup.changes)  # it may have missed a Change while it was away
         self._connection.send(Ready(setup.run, self._run.radio.capabilities, AGENT_FEATURES))

@@ -72,9 +72,10 @@ class Connection:
         self.kept.clear()
         self._kept_bytes = 0
 
-    def receive(self, until_ns: int, busy: bool = False) -> Iterator[FromOrchestrator]:
-        """Waits until something comes or `until_ns`, and yields what is there. `heard_ns` is each one's arrival."""
-        if self._lifeline in wait(self._socket, self._descriptors, until_ns - monotonic_ns(), busy):
+    def receive(self, until_ns: int, busy: bool = False, wakeup: int | None = None) -> Iterator[FromOrchestrator]:
+        """Waits for a message, `until_ns` or a readable `wakeup`, and yields what is there, each at its `heard_ns`."""
+        descriptors = self._descriptors if wakeup is None else [*self._descriptors, wakeup]
+        if self._lifeline in wait(self._socket, descriptors, until_ns - monotonic_ns(), busy):
             raise LifelineCut
         while has_message(self._socket):
             frame = self._socket.recv()

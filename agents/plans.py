@@ -102,7 +102,8 @@ class Plans:
                 plan = applied.plan
                 if newest[plan.loop] is applied:
                     actuation_ns = max(done.started_ns - applied.asked_ns, applied.loop_ns)
-                    self.acks.append(Ack(plan.loop, plan.period, "applied", applied.loop_ns, actuation_ns, done.tti))
+                    effect = actuation_ns, done.tti, done.tti - plan.closing_tti
+                    self.acks.append(Ack(plan.loop, plan.period, "applied", applied.loop_ns, *effect))
                 else:
                     self.acks.append(Ack(plan.loop, plan.period, "superseded", applied.loop_ns))
         for state in self._states:

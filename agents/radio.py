@@ -32,6 +32,13 @@ class Radio(Protocol):
     def step(self, tti: int) -> Tti | None:
         """The next TTI, or None if it cannot be had yet. A radio with its own clock may skip past `tti`."""
 
+    def wakeup(self) -> int | None:
+        """With its own clock: a descriptor that turns readable when `step` has a TTI. Without one it is polled.
+
+        It is asked for whenever `step` has returned None, and must not stay readable once that has no TTI to give.
+        """
+        return None
+
     def observe(self, name: str) -> AnyArray:
         """[cell, ...]: one of the observations in its capabilities."""
         raise KeyError(name)

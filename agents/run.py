@@ -18,6 +18,7 @@ _QUIET_NS = 300_000  # for a message to be sent and read
 _ACKS_PER_MESSAGE = 25
 _BATCH_REPORTS = 50  # in lockstep, where waking the orchestrator for each would take a third of the time
 _POLL_NS = 50_000  # for a radio that is waiting on its own clock, or on the air
+_SLEEP_NS = 2_000_000  # at most, for one that wakes the agent: its `step` also looks after it
 
 
 class Run:
@@ -31,6 +32,9 @@ class Run:
         self.tti = 0  # the next one
         self.end_tti = NEVER_NS if radio.capabilities.own_clock else setup.ttis
         self.due_ns = NEVER_NS  # when `advance` next has something to do
+        self.wakeup: int | None = None  # the radio's descriptor, while it is waited for
+        self.pause_tti = NEVER_NS
+        self._ask_for_wakeup = getattr(radio, "wakeup", lambda: None)
         self._metering, self._connection = metering, connection
         self._paced = not (setup.lockstep or radio.capabilities.own_clock)
         self._observers = [loop for loop in setup.loops if loop.observes]
@@ -73,7 +77,7 @@ class Run:
             if self._batch:
                 self.beat()
             return
-        if now_ns < self.due_ns and not (self.setup.lockstep and self.started):
+        if now_ns < self.due_ns and self.wakeup is None and not (self.setup.lockstep and self.started):
             return
         if self.setup.lockstep and self._held_up():
             return
@@ -81,8 +85,10 @@ class Run:
             self._changes.make(self.tti)
         done = self.radio.step(self.tti)
         if done is None:
-            self.due_ns = now_ns + _POLL_NS
+            self.wakeup = self._ask_for_wakeup()
+            self.due_ns = now_ns + (_POLL_NS if self.wakeup is None else _SLEEP_NS)
             return
+        self.wakeup = None
 
         report = Report(self._sequence, done.tti, done.load, self._observe(done.tti) if self._observers else None)
         self.tti = done.tti + 1
@@ -128,7 +134,7 @@ class Run:
 
     def _held_up(self) -> bool:
         """In lockstep nothing is dropped, and a period's plan is in force from the very next TTI."""
-        awaited = self.tti > 0 and self.plans.awaited(self.tti)
+        awaited = (self.tti > 0 and self.plans.awaited(self.tti)) or self.tti >= self.pause_tti
         if (awaited or len(self._batch) >= _BATCH_REPORTS) and not self._send_batch():
             self.due_ns = monotonic_ns() + self._slot_ns
             return True

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import signal
+import struct
 import sys
 from collections.abc import Collection
 from contextlib import suppress
@@ -12,11 +13,29 @@ from pathlib import Path
 from ranloop.base.errors import InputError
 
 _SET_PARENT_DEATH_SIGNAL, _SET_TIMER_SLACK = 1, 29
+_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}
+_SCHED_ATTR, _RESET_ON_FORK, _SLICE_NS = struct.Struct("=IIQiIQQQ"), 1, 300_000
 
 
 def sharpen_timers() -> None:
     """By default a sleep of this thread may run 50 µs over, so that the kernel can merge wake-ups."""
     _prctl(_SET_TIMER_SLACK, 1000)
+
+
+def prefer_short_slices() -> None:
+    """A thread of this process that wakes then takes the core from a busy one, and not at the next timer tick.
+
+    It needs no privilege, and gives no larger share. Linux before 6.12 ignores it, and new processes do not inherit it.
+    """
+    call = _SCHED_SETATTR.get(os.uname().machine) if sys.platform == "linux" else None
+    for thread in map(int, os.listdir("/proc/self/task")) if call else ():  # noqa: PTH208
+        with suppress(OSError):
+            if os.sched_getscheduler(thread) == os.SCHED_OTHER:
+                nice = os.getpriority(os.PRIO_PROCESS, thread)
+                attributes = _SCHED_ATTR.pack(
+                    _SCHED_ATTR.size, os.SCHED_OTHER, _RESET_ON_FORK, nice, 0, _SLICE_NS, 0, 0
+                )
+                ctypes.CDLL(None).syscall(ctypes.c_long(call or 0), thread, attributes, 0)
 
 
 def die_with_parent() -> None:

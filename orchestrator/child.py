@@ -6,7 +6,7 @@ import socket
 import struct
 import subprocess
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -67,6 +67,9 @@ class Channel:
     def block(self) -> None:
         self._end.setblocking(True)
 
+    def unblock(self) -> None:
+        self._end.setblocking(False)
+
     def close(self) -> None:
         self._end.close()
 
@@ -74,7 +77,13 @@ class Channel:
 class Child:
     """`python -m module`, which finds its end of the channel with `parent_channel`."""
 
-    def __init__(self, module: str, cores: Collection[int] = (), inherited: int | None = None) -> None:
+    def __init__(
+        self,
+        module: str,
+        cores: Collection[int] = (),
+        inherited: int | None = None,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
         """`inherited` is a descriptor for it to inherit, and to find with `inherited_descriptor`."""
         ours, theirs = socket.socketpair()
         ours.setblocking(False)
@@ -88,7 +97,7 @@ class Child:
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # whatever it prints is no result
                 pass_fds=descriptors,
-                env=child_environment(),
+                env=environment or child_environment(),
                 process_group=0,
             )
         pin_cores(cores, self.process.pid)

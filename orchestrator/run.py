@@ -18,6 +18,7 @@ from ranloop.orchestrator.config.sections.scenario import ScenarioStep
 from ranloop.orchestrator.control.event_loop import EventLoop
 from ranloop.orchestrator.control.interrupts import Interrupts
 from ranloop.orchestrator.control.live_changes import Request
+from ranloop.orchestrator.control.pauses import Pauses
 from ranloop.orchestrator.controllers.user import Given
 from ranloop.orchestrator.telemetry.folder import check_free, create_run_folder, new_run_name, write_summary
 from ranloop.orchestrator.telemetry.journal import Journal
@@ -30,6 +31,7 @@ from ranloop.orchestrator.transport.router import Router
 def run_testbed(
     config: Config, out: Path | None = None, show_progress: bool = False, invite: bool = True,
     classes: Mapping[str, Given] | None = None, requests: SimpleQueue[Request] | None = None,
+    pauses: Pauses | None = None,
 ) -> tuple[Path, Summary]:  # fmt: skip
     """The run folder and its summary. A run that fails after its first TTI says so in the summary's `status`."""
     name = new_run_name()
@@ -39,7 +41,8 @@ def run_testbed(
     assembly = Assembly(config, name, invite, classes=classes)
     with closing(Router(config.control.bind, assembly.inventory.admission)) as router:
         create_run_folder(folder, name, assembly.testbed, assembly.loops, classes)
-        return folder, _record(assembly, folder, router, time.time_ns() - time.monotonic_ns(), show_progress, requests)
+        unix_offset_ns = time.time_ns() - time.monotonic_ns()
+        return folder, _record(assembly, folder, router, unix_offset_ns, show_progress, requests, pauses)
 
 
 def resume_testbed(folder: Path, show_progress: bool = False, invite: bool = True) -> tuple[Path, Summary]:
@@ -66,6 +69,7 @@ def resume_testbed(folder: Path, show_progress: bool = False, invite: bool = Tru
 def _record(
     assembly: Assembly, folder: Path, router: Router, unix_offset_ns: int, show_progress: bool,
     requests: SimpleQueue[Request] | None = None,
+    pauses: Pauses | None = None,
 ) -> Summary:  # fmt: skip
     config, specs, stations = assembly.config, assembly.testbed.specs, assembly.testbed.stations
     with Interrupts() as interrupts:
@@ -92,9 +96,8 @@ def _record(
                     journal.event("run_resumed", assembly.run, "by a new orchestrator")
                 else:
                     _wait_until_ready(event_loop)
-                _run_to_the_end(
-                    event_loop, journal, interrupts, assembly.earlier.epoch_ns if assembly.earlier else None
-                )
+                epoch_ns = assembly.earlier.epoch_ns if assembly.earlier else None
+                _run_to_the_end(event_loop, journal, interrupts, epoch_ns, pauses)
                 event_loop.save_controllers(folder)
         except (InputError, RunError) as error:
             journal.facts({"status": "failed", "error": str(error)})
@@ -115,14 +118,16 @@ def _wait_until_ready(event_loop: EventLoop) -> None:
         raise
 
 
-def _run_to_the_end(event_loop: EventLoop, journal: Journal, interrupts: Interrupts, epoch_ns: int | None) -> None:
+def _run_to_the_end(
+    event_loop: EventLoop, journal: Journal, interrupts: Interrupts, epoch_ns: int | None, pauses: Pauses | None
+) -> None:
     failure = None
     if interrupts.count and epoch_ns is None:
         event_loop.end_tti = 0
     else:
         try:
             with _undisturbed():
-                event_loop.run(epoch_ns)
+                event_loop.run(epoch_ns, pauses)
         except (InputError, RunError) as error:
             failure = str(error)
     status = "failed" if failure else "interrupted" if interrupts.count else "finished"

@@ -77,6 +77,7 @@ class Ack(Part):
     loop_ns: Count | None  # None if the agent no longer knows when it sent the closing report
     actuation_ns: Count | None = None
     effect_tti: Count | None = None
+    effect_delay_ttis: Count | None = None  # from the TTI of the closing report, so at least 1
 
 
 class Hello(Part, tag=1):
@@ -176,5 +177,9 @@ class Change(Part, tag=14):
     changes: tuple[RadioChange, ...]
 
 
+class Pause(Part, tag=15):
+    tti: Count  # in lockstep, the agent does not run this one until the next Pause names a later one
+
+
 FromAgent = Hello | Ready | Report | Acks | Sample | Heartbeat | Goodbye
-FromOrchestrator = Refusal | Setup | Start | Plan | Heartbeat | Stop | Rejoin | Goodbye | Change
+FromOrchestrator = Refusal | Setup | Start | Plan | Heartbeat | Stop | Rejoin | Goodbye | Change | Pause

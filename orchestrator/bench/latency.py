@@ -15,7 +15,7 @@ from ranloop.agents.protocol.keys import KeyFolder
 from ranloop.agents.protocol.messages import Plan, Report
 from ranloop.base.arrays import FloatArray
 from ranloop.orchestrator.bench.echo import echo_us
-from ranloop.orchestrator.bench.live import measure
+from ranloop.orchestrator.bench.live import Measured, measure
 from ranloop.orchestrator.bench.row import Row, at_most
 
 _TTIS = 3000
@@ -32,17 +32,33 @@ def run(cases: Path | None) -> Iterator[Row]:
         for cells, (way, settings) in product(_SITES, ways.items()):
             loop_us, floor_us = _beside_echo(cells, settings, _ROUNDS if cells == 1 else 1)
             what = f"{cells} cell{'s' * (cells > 1)}, trivial policy, {way}"
-            for name, share, limit in (("median", 50, 1.5), ("p99", 99, 2)):
+            for name, share, limit in (("median", 50, 1.3), ("p99", 99, 2)):
                 ours, floor = float(np.percentile(loop_us, share)), float(np.percentile(floor_us, share))
                 yield Row(f"{what}: {name}", ours, "µs", baseline="the echo", baseline_ratio=floor / ours)
                 if cells == 1 and "CURVE" not in way:
                     yield at_most(f"{what}: {name} over the echo's", ours / floor, limit, "×")
-    for inline, way in product((True, False), ("default", "tuned")):
-        optimised = measure(_EVERY_TTI | {"scheduler.inline": inline} | ways[way])
-        what = f"9 cells, optimised masks every TTI, {'inline' if inline else 'in a worker'}, {way}"
-        median_us, masks = float(np.median(optimised.loop_us)), optimised.summary["controllers"]["masks"]
-        yield at_most(f"{what}: median", median_us, 1000, "µs") if inline else Row(f"{what}: median", median_us, "µs")
-        yield Row(f"{what}: deadlines missed", 100 * masks["deadline_misses"] / masks["periods"], "%")
+    yield from every_tti()
+
+
+def every_tti() -> Iterator[Row]:
+    """With default settings. The trivial policy misses deadlines too, whenever the host stalls."""
+    nr = {"radio.standard": "nr", "radio.scs_khz": 30, "radio.rbs": 106}
+    for what, keys in {"9 cells": {}, "21 cells": {"emulated.sites": 7}, "9 NR cells at 30 kHz": nr}.items():
+        trivial, optimised = (measure(_EVERY_TTI | keys | policy) for policy in ({"scheduler.policy": "first_fit"}, {}))
+        what, more = f"{what}, optimised masks every TTI", _missed_percent(optimised) - _missed_percent(trivial)
+        yield Row(f"{what}: median", float(np.median(optimised.loop_us)), "µs")
+        yield Row(f"{what}: deadlines missed", _missed_percent(optimised), "%")
+        beyond = f"{what}: deadlines missed beyond the trivial policy's"
+        yield Row(beyond, more, "points") if keys else at_most(beyond, more, 2, "points")
+    in_worker = measure(_EVERY_TTI | {"scheduler.inline": False})
+    what = "9 cells, optimised masks every TTI, in a worker"
+    yield Row(f"{what}: median", float(np.median(in_worker.loop_us)), "µs")
+    yield Row(f"{what}: deadlines missed", _missed_percent(in_worker), "%")
+
+
+def _missed_percent(measured: Measured) -> float:
+    masks = measured.summary["controllers"]["masks"]
+    return float(100 * masks["deadline_misses"] / masks["periods"])
 
 
 def _tuned() -> dict[str, object]:

@@ -32,18 +32,31 @@ class Saved(NamedTuple):
     error: str | None
 
 
+class Attempts:
+    """Calls one controller, period after period."""
+
+    def __init__(self, decide: Callable[[Observation], Decision]) -> None:
+        self._decide = decide
+        self._arrays: object = None
+        self._shares: list[dict[str, WireArray]] = []
+
+    def __call__(self, observation: Observation) -> Attempt:
+        started_ns = monotonic_ns()
+        try:
+            decision = self._decide(observation)
+            ended_ns = monotonic_ns()
+            metrics = _numbers(decision.metrics) if decision.metrics else {}
+            # A built-in controller whose plan stands gives the same dict again. A user's is always a new one.
+            if (arrays := addressed(decision.arrays, observation)) is not self._arrays:
+                self._shares, self._arrays = _cut(arrays, observation), arrays
+            trimmed = decision.trimmed if isinstance(decision, TrimmedDecision) else ()
+            return Attempt(self._shares, metrics, None, started_ns, ended_ns, trimmed)
+        except Exception as error:
+            return Attempt([], {}, describe(error), started_ns, monotonic_ns())
+
+
 def attempt(decide: Callable[[Observation], Decision], observation: Observation) -> Attempt:
-    started_ns = monotonic_ns()
-    try:
-        decision = decide(observation)
-        ended_ns = monotonic_ns()
-        metrics = _numbers(decision.metrics) if decision.metrics else {}
-        trimmed = decision.trimmed if isinstance(decision, TrimmedDecision) else ()
-        return Attempt(
-            _cut(addressed(decision.arrays, observation), observation), metrics, None, started_ns, ended_ns, trimmed
-        )
-    except Exception as error:
-        return Attempt([], {}, describe(error), started_ns, monotonic_ns())
+    return Attempts(decide)(observation)
 
 
 def save(controller: Controller, folder: Path) -> Saved:

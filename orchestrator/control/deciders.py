@@ -9,7 +9,8 @@ from time import monotonic_ns
 
 from ranloop.base.errors import InputError, RunError
 from ranloop.orchestrator.child import Child
-from ranloop.orchestrator.control.attempt import Attempt, Saved, attempt, save
+from ranloop.orchestrator.control.attempt import Attempt, Attempts, Saved, save
+from ranloop.orchestrator.control.handover import attempt_from, plain_observation
 from ranloop.orchestrator.controllers.interface import Controller, Observation
 from ranloop.orchestrator.controllers.staged import Stage
 from ranloop.orchestrator.telemetry.journal import Journal
@@ -29,10 +30,10 @@ class InlineDecider:
         controller.prepare()
         if labelled:
             journal.facts({f"labels {controller.name}": dict(controller.labels)})
-        self._controller, self._decide, self.close = controller, controller.decide, controller.close
+        self._controller, self._attempt, self.close = controller, Attempts(controller.decide), controller.close
 
     def submit(self, observation: Observation) -> Attempt | None:
-        return attempt(self._decide, observation)
+        return self._attempt(observation)
 
     def collect(self) -> Attempt | None:
         return None
@@ -63,7 +64,7 @@ class WorkerDecider:
     def submit(self, observation: Observation) -> Attempt | None:
         """The answer comes from `collect`, once `descriptor` is readable."""
         self.idle, self._submitted_ns = False, monotonic_ns()
-        self._child.channel.send(observation)
+        self._child.channel.send(plain_observation(observation))
         return None
 
     def collect(self) -> Attempt | None:
@@ -77,8 +78,8 @@ class WorkerDecider:
                 return self._give_up(f"could not prepare: {message}")
             self.idle = self._was_ready = True
             self._submitted_ns = None
-            if isinstance(message, Attempt):
-                return message
+            if isinstance(message, tuple):
+                return attempt_from(message)
             if self._labelled:
                 self._journal.facts({f"labels {self._name}": message})
             self._journal.event("solver_ready", self._name, "")

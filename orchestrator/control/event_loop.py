@@ -8,6 +8,7 @@ from ranloop.agents.protocol.codec import encode
 from ranloop.agents.protocol.messages import Goodbye
 from ranloop.agents.protocol.sockets import HEARTBEAT_NS
 from ranloop.base.errors import RunError
+from ranloop.hw.host import prefer_short_slices
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.control.agent_registry import AgentRegistry
 from ranloop.orchestrator.control.dispatcher import Dispatcher
@@ -15,6 +16,7 @@ from ranloop.orchestrator.control.interrupts import Interrupts
 from ranloop.orchestrator.control.live_changes import LiveChanges
 from ranloop.orchestrator.control.lockstep import LockstepWatch
 from ranloop.orchestrator.control.loop import ControlLoop
+from ranloop.orchestrator.control.pauses import Pauses
 from ranloop.orchestrator.control.run_clock import RadioClock, RunClock
 from ranloop.orchestrator.control.scenario import Scenario
 from ranloop.orchestrator.telemetry.journal import Journal
@@ -51,6 +53,7 @@ class EventLoop:
         self._beat_ns = self._quiet_ns = 0
         self._busy = False
         self._scenario, self._live = scenario, live
+        self._pauses: Pauses | None = None
         self._following = False  # whether the scenario has anything left to do
 
     @property
@@ -77,9 +80,13 @@ class EventLoop:
                 )
             self._turn()
 
-    def run(self, epoch_ns: int | None = None) -> None:
+    def run(self, epoch_ns: int | None = None, pauses: Pauses | None = None) -> None:
         """With the `epoch_ns` of a run that is resumed, agents start as they come."""
-        run_clock = self._run_clock
+        run_clock, self._pauses = self._run_clock, pauses
+        if not self._lockstep_watch:
+            prefer_short_slices()
+        if pauses:
+            pauses.announce(self._registry)
         epoch_ns = run_clock.begin(epoch_ns)
         self._journal.started(epoch_ns)
         stopping, self._busy, self._following = False, self._control.busy_poll, True
@@ -88,9 +95,13 @@ class EventLoop:
                 if self._interrupts.count and not stopping:
                     stopping = True
                     run_clock.stop_early()
+                    if pauses:
+                        pauses.drop(self._registry)
                 self._turn()
                 if self._following and self._scenario:
                     self._scenario.follow(run_clock)
+                if pauses:
+                    pauses.follow(self._registry, self._loops)
         finally:
             self.wall_ns = max(0, monotonic_ns() - epoch_ns)
             run_clock.count_absences()
@@ -158,7 +169,7 @@ class EventLoop:
         if begun and self._live:
             self._live.beat(self._run_clock)
         self._following = bool(self._scenario and self._scenario.pending)
-        if begun and self._lockstep_watch:
+        if begun and self._lockstep_watch and not (self._pauses and self._pauses.holding):
             self._lockstep_watch.beat()
 
     def _count(self) -> None:

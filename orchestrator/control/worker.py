@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, cast
 from ranloop.base.errors import InputError, RunError
 from ranloop.hw.host import die_with_parent
 from ranloop.orchestrator.child import Channel, parent_channel
-from ranloop.orchestrator.control.attempt import attempt, describe, save
-from ranloop.orchestrator.controllers.interface import Controller, Observation
+from ranloop.orchestrator.control.attempt import Attempts, describe, save
+from ranloop.orchestrator.control.handover import observation_from, plain_attempt
+from ranloop.orchestrator.controllers.interface import Controller
 
 if TYPE_CHECKING:
     from ranloop.orchestrator.controllers.staged import Staged
@@ -45,9 +46,10 @@ def main() -> None:
     gc.collect()
     gc.freeze()
     channel.send(dict(controller.labels))
+    attempt = Attempts(controller.decide)
     for message in inbox:
-        if isinstance(message, Observation):
-            channel.send(attempt(controller.decide, message))
+        if isinstance(message, tuple):
+            channel.send(plain_attempt(attempt(observation_from(message))))
         elif isinstance(message, Path):
             channel.send(save(controller, message))
         else:

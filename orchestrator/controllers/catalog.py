@@ -94,7 +94,7 @@ def controllers_at_start(testbed: Testbed, classes: Mapping[str, Given] | None) 
     if scheduler.own_policy:
         own = controllers["masks"] = user_controller(scheduler.policy, scheduler.options, "masks", "scheduler.policy")
         own.take_place("scheduler", period_ttis=scheduler.period_ttis, deadline_s=scheduler.deadline)
-        own.inline |= scheduler.inline
+        own.inline |= scheduler.solves_inline
     else:
         controllers["masks"] = mask_controller(testbed)
     for name in config.enabled_sections:

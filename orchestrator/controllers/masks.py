@@ -80,7 +80,7 @@ class SizedMasks(MaskController):
     def __init__(self, testbed: Testbed) -> None:
         super().__init__(testbed)
         settings = self.settings
-        self.inline = settings.inline
+        self.inline = settings.solves_inline
         self._sizer = RequestSizer(self.cells, self.rbs, settings.headroom, self.floor_rbs, settings.release_periods)
 
     def sizes(self, observation: Observation) -> IntArray:

@@ -3,6 +3,7 @@
 import resource
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from typing import Any
 
 import psutil
 
@@ -10,9 +11,10 @@ from ranloop.orchestrator.config.sections.soak import Fault
 from ranloop.orchestrator.soak.processes import SoakProcesses
 
 
-def inject(fault: Fault, processes: SoakProcesses) -> ExitStack:
-    """Closing the result ends the fault."""
+def inject(fault: Fault, processes: SoakProcesses, made: dict[str, Any]) -> ExitStack:
+    """Closing the result ends the fault. `made["struck"]` then counts the processes or the data that it reached."""
     undo = ExitStack()
+    made["struck"] = 1
     agents = list(processes.agents) if fault.agent is None else [fault.agent]
     proxies = [processes.proxies[index] for index in agents]
     match fault.kind:
@@ -22,7 +24,7 @@ def inject(fault: Fault, processes: SoakProcesses) -> ExitStack:
                     process.kill()
                 undo.callback(processes.start_agent, index)
         case "freeze_agent":
-            _freeze((processes.agents[index].pid for index in agents), undo)
+            made["struck"] = _freeze((processes.agents[index].pid for index in agents), undo)
         case "kill_orchestrator":
             recorders = processes.helpers("recorder")
             processes.orchestrator.kill()
@@ -31,7 +33,7 @@ def inject(fault: Fault, processes: SoakProcesses) -> ExitStack:
             # It stores what it had before it ends, and the next must find that.
             undo.callback(psutil.wait_procs, recorders, timeout=2)
         case "freeze_orchestrator":
-            _freeze([processes.orchestrator.pid], undo)
+            made["struck"] = _freeze([processes.orchestrator.pid], undo)
         case "delay":
             for proxy in proxies:
                 proxy.delay_s = fault.delay
@@ -41,38 +43,48 @@ def inject(fault: Fault, processes: SoakProcesses) -> ExitStack:
                 proxy.loss = fault.loss
                 undo.callback(setattr, proxy, "loss", 0.0)
         case "partition" | "influx_down":
-            for proxy in proxies if fault.kind == "partition" else filter(None, [processes.influx_proxy]):
+            cut = proxies if fault.kind == "partition" else list(filter(None, [processes.influx_proxy]))
+            dropped = sum(proxy.dropped for proxy in cut)
+            undo.callback(lambda: made.update(struck=sum(proxy.dropped for proxy in cut) - dropped))
+            for proxy in cut:
                 proxy.cut()
                 undo.callback(proxy.restore)
         case "hang_solver":
-            _freeze((worker.pid for worker in processes.helpers("worker")), undo)
+            made["struck"] = _freeze((worker.pid for worker in processes.helpers("worker")), undo)
         case "crash_solver":
-            for worker in processes.helpers("worker"):
+            made["struck"] = len(workers := processes.helpers("worker"))
+            for worker in workers:
                 with suppress(psutil.Error):
                     worker.kill()
         case "full_disk":
+            made["struck"] = 0
             for recorder in processes.helpers("recorder"):
-                _forbid_writing(recorder, undo)
+                _forbid_writing(recorder, undo, made)
         case "clock_step":
             processes.step_clock(fault.step)
             undo.callback(processes.step_clock, 0)
     return undo
 
 
-def _freeze(pids: Iterable[int], undo: ExitStack) -> None:
+def _freeze(pids: Iterable[int], undo: ExitStack) -> int:
     # One may have ended by itself, or be ended for hanging.
+    frozen = 0
     undo.enter_context(suppress(psutil.Error))
     for pid in pids:
         with suppress(psutil.Error):
             process = psutil.Process(pid)
             process.suspend()
             undo.callback(process.resume)
+            frozen += 1
+    return frozen
 
 
-def _forbid_writing(process: psutil.Process, undo: ExitStack) -> None:
+def _forbid_writing(process: psutil.Process, undo: ExitStack, made: dict[str, Any]) -> None:
     """Every write to a file then fails, as on a full disk, and no real disk is filled."""
     undo.enter_context(suppress(psutil.Error))
     with suppress(psutil.Error):
         before = process.rlimit(resource.RLIMIT_FSIZE)
         process.rlimit(resource.RLIMIT_FSIZE, (0, before[1]))
         undo.callback(process.rlimit, resource.RLIMIT_FSIZE, before)
+        writes = process.io_counters().write_count  # the calls, also those that fail
+        undo.callback(lambda: made.update(struck=process.io_counters().write_count - writes))

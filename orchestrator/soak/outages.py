@@ -5,6 +5,7 @@ import sqlite3
 from typing import Any, NamedTuple
 
 from ranloop.orchestrator.config.sections.soak import LOSSY
+from ranloop.orchestrator.soak.tcp_proxy import RETRANSMISSION_S
 
 # After these, the loop is back only when a new process has said that it is ready.
 _AWAITED_EVENTS = {
@@ -15,11 +16,10 @@ _AWAITED_EVENTS = {
 _UNSEEN_BY_THE_LOOP = ("influx_down", "full_disk", "clock_step")
 # What a killed orchestrator had counted but not yet handed to its recorder, and what agents had yet to acknowledge.
 _IN_FLIGHT_S = 0.3
-_RETRANSMISSION_S = 0.2
 
 
 class Outage(NamedTuple):
-    """In seconds of radio time."""
+    """In seconds from the start, on the clock of the store's rows."""
 
     kind: str
     agent: int | None
@@ -31,19 +31,18 @@ class Outage(NamedTuple):
         return self.kind in LOSSY
 
 
-def outages(store: sqlite3.Connection, facts: dict[str, Any], agents: int) -> list[Outage]:
+def outages(store: sqlite3.Connection, facts: dict[str, Any], agents: list[str]) -> list[Outage]:
     """Faults that the loop must not feel have none."""
     found = []
+    solvers = [name for (name,) in store.execute("SELECT DISTINCT subject FROM events WHERE kind = 'solver_ready'")]
     for fault in facts.get("faults", []):
         kind, agent, began_s = fault["kind"], fault["agent"], fault["at_s"]
         if kind in _UNSEEN_BY_THE_LOOP:
             continue
-        back_s = began_s + fault["for_s"] + _RETRANSMISSION_S * (kind == "loss")
+        back_s = began_s + fault["for_s"] + RETRANSMISSION_S * (kind == "loss")
         subjects = {
-            "agent_ready": [f"emu-{index}" for index in (range(agents) if agent is None else [agent])],
-            "solver_ready": [
-                name for (name,) in store.execute("SELECT DISTINCT subject FROM events WHERE kind = 'solver_ready'")
-            ],
+            "agent_ready": agents if agent is None else [agents[agent]],
+            "solver_ready": solvers,
         }
         for event in _AWAITED_EVENTS.get(kind, ()) if facts["clock"] != "lockstep" else ():
             back_s = max([back_s, *(_next_s(store, facts, event, subject, began_s) for subject in subjects[event])])

@@ -3,7 +3,6 @@
 import socket
 import sqlite3
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -15,7 +14,7 @@ from urllib.parse import urlsplit
 import psutil
 
 from ranloop.base.errors import InputError, RunError
-from ranloop.orchestrator.child import child_environment
+from ranloop.orchestrator.child import Channel, Child, child_environment
 from ranloop.orchestrator.config.loader import dump_config
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.launch.inventory import Inventory
@@ -34,14 +33,17 @@ def find_faketime() -> Path | None:
 
 
 class SoakProcesses:
-    def __init__(self, config: Config, folder: Path, stack: ExitStack, faketime: Path | None) -> None:
-        self.folder = folder
+    def __init__(
+        self, config: Config, folder: Path, stack: ExitStack, faketime: Path | None, pause_ttis: list[int]
+    ) -> None:
+        """At each of `pause_ttis` the orchestrator says so on `channel`, and waits for an answer."""
+        self.folder, self._pause_ttis = folder, pause_ttis
+        self.channel: Channel
         self._scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ranloop-soak-")))
         inventory = Inventory(config, Testbed(config).specs)
-        if config.lab.air == "network" or any(spec.host or not spec.paced for spec in inventory.specs):
-            raise InputError(
-                "a soak runs only what it starts on this host; leave out real cells, lab.hosts and lab.air"
-            )
+        if config.lab.air == "network" or any(spec.host for spec in inventory.specs):
+            raise InputError("a soak runs only what it starts on this host; leave out lab.hosts and lab.air")
+        self.names = [spec.name for spec in inventory.specs]
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
         self.proxies = [stack.enter_context(closing(TcpProxy("127.0.0.1", port, config.seed))) for _ in inventory.specs]
@@ -69,20 +71,15 @@ class SoakProcesses:
         stack.callback(self._end)
 
     def start_orchestrator(self, resume: bool = False) -> None:
-        which = ["--resume"] if resume else [str(self._scratch / "config.yaml")]
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "ranloop.orchestrator.soak.orchestrator_process",
-            str(self.folder),
-            *which,
-        ]
-        self.orchestrator = subprocess.Popen(command, stdin=subprocess.DEVNULL, env=self._environment, process_group=0)
+        if resume:
+            self.channel.close()
+        child = Child("ranloop.orchestrator.soak.orchestrator_process", environment=self._environment)
+        self.orchestrator, self.channel = child.process, child.channel
+        self.channel.send((self.folder, None if resume else self._scratch / "config.yaml", self._pause_ttis))
 
     def start_agent(self, index: int) -> None:
         (self.folder / "logs").mkdir(exist_ok=True)
-        with (self.folder / "logs" / f"emu-{index}.log").open("ab") as log:
+        with (self.folder / "logs" / f"{self.names[index]}.log").open("ab") as log:
             self.agents[index] = subprocess.Popen(
                 self._commands[index],
                 stdin=subprocess.PIPE,
@@ -148,3 +145,4 @@ class SoakProcesses:
         for process in (self.orchestrator, *self.agents.values()):
             with process:
                 process.kill()
+        self.channel.close()

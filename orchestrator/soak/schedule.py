@@ -16,7 +16,7 @@ _OF_ONE_AGENT = ("kill_agent", "freeze_agent", "delay", "loss", "partition")
 
 def schedule(config: Config, has_faketime: bool) -> list[Fault]:
     soak = config.soak
-    faults = [fault for fault in soak.faults if fault.at < config.duration]
+    faults = list(soak.faults)
     if soak.draw_every:
         possible: list[FaultKind] = [kind for kind in get_args(FaultKind) if not fault_obstacle(kind, config)]
         kinds = soak.draw_from or [kind for kind in possible if has_faketime or kind != "clock_step"]
@@ -35,4 +35,22 @@ def schedule(config: Config, has_faketime: bool) -> list[Fault]:
                     agent=int(rng.integers(len(config.agent_specs))) if kind in _OF_ONE_AGENT else None,
                 )
             )
-    return sorted(faults, key=lambda fault: fault.at)
+    faults.sort(key=lambda fault: fault.at)
+    return _one_at_a_time(faults, config) if config.clock == "lockstep" else faults
+
+
+def ends_on_a_tti(fault: Fault, config: Config) -> bool:
+    """A fault of the link slows a lockstep run without stopping it, so its length can count radio time."""
+    return config.clock == "lockstep" and fault.kind in ("delay", "loss")
+
+
+def _one_at_a_time(faults: list[Fault], config: Config) -> list[Fault]:
+    """A fault that ends on a TTI puts off the next of its kind until then."""
+    free_s: dict[FaultKind, float] = {}
+    timed = []
+    for fault in faults:
+        at_s = max(fault.at, free_s.get(fault.kind, 0))
+        if ends_on_a_tti(fault, config):
+            free_s[fault.kind] = at_s + fault.lasts
+        timed.append(fault.model_copy(update={"at": at_s}))
+    return sorted(timed, key=lambda fault: fault.at)

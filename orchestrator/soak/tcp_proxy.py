@@ -7,13 +7,14 @@ import threading
 import time
 from contextlib import suppress
 
-_RETRANSMISSION_S = 0.2  # Linux's shortest time-out: to the ends of a TCP connection, this is what a loss looks like
+RETRANSMISSION_S = 0.2  # Linux's shortest time-out: to the ends of a TCP connection, this is what a loss looks like
 
 
 class TcpProxy:
     def __init__(self, host: str, port: int, seed: int = 0) -> None:
         self.delay_s = 0.0  # each way
         self.loss = 0.0
+        self.dropped = 0  # pieces of data, while it was cut
         self.connected_s: list[float] = []  # when each connection was made, on the monotonic clock
         self._target = host, port
         self._random = random.Random(seed)
@@ -61,8 +62,9 @@ class TcpProxy:
         with suppress(OSError):
             while data := source.recv(2**16):
                 if self._cut:
+                    self.dropped += 1
                     continue
-                wait_s = self.delay_s + _RETRANSMISSION_S * (self._random.random() < self.loss)
+                wait_s = self.delay_s + RETRANSMISSION_S * (self._random.random() < self.loss)
                 if wait_s or held.unfinished_tasks:
                     held.put((time.monotonic() + wait_s, data))
                 else:

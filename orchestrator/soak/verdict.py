@@ -4,11 +4,12 @@ import math
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ranloop.base.arrays import BoolArray
+from ranloop.base.arrays import BoolArray, FloatArray
 from ranloop.orchestrator.config.sections.soak import Limits
 from ranloop.orchestrator.soak.outages import outages
 from ranloop.orchestrator.telemetry.store import IN_TIME, read_facts, slot_s
@@ -34,6 +35,7 @@ def judge(store: sqlite3.Connection, summary: Summary, limits: Limits) -> list[C
     return [
         Check("the run finished", summary["status"] == "finished", summary["error"] or summary["status"]),
         Check("no RB outside the mask", not summary["mask_violations"], f"{summary['mask_violations']:,} RBs"),
+        *run.effects(),
         run.no_stale_plan(),
         run.reports_accounted_for(),
         run.recovery(),
@@ -50,10 +52,23 @@ class _Run:
         self._store, self._summary, self._limits = store, summary, limits
         self._facts = read_facts(store)
         self._agents = len(summary["agents"])
-        self._outages = outages(store, self._facts, self._agents)
+        self._outages = outages(store, self._facts, list(summary["agents"]))
         self._realtime = summary["clock"] != "lockstep"
         self._ttis_per_s = 1 / slot_s(self._facts)
         self._period_s = self._facts["period_ttis"]["masks"] / self._ttis_per_s
+        self._paced = not all(agent["own_clock"] for agent in summary["agents"].values())
+        if not self._paced and summary["ttis"] and summary["wall_s"]:
+            # Its faults are timed by the wall clock, and real cells alone may be slower than that.
+            self._period_s = summary["wall_s"] / max(1, summary["controllers"]["masks"]["periods"])
+        self._on_time = cache(self._read_on_time)
+
+    def effects(self) -> Iterator[Check]:
+        faults, unmade = self._facts.get("faults", []), self._facts.get("faults_not_made", [])
+        idle = [(fault, fault["no_effect"]) for fault in faults if fault.get("no_effect")]
+        for fault, reason in idle + [(fault, "the run ended first") for fault in unmade]:
+            yield Check(f"{fault['kind']} at {fault['at_s']:g} s", True, f"it had no effect: {reason}", measured=False)
+        if len(faults) > len(idle):
+            yield Check("faults with an effect", True, f"{len(faults) - len(idle):,} of {len(faults) + len(unmade):,}")
 
     def no_stale_plan(self) -> Check:
         stale = 0
@@ -70,8 +85,9 @@ class _Run:
 
     def reports_accounted_for(self) -> Check:
         """The agents' own counts must agree with the orchestrator's, and faults must explain every loss."""
-        ttis, wrong = self._summary["ttis"], []
+        wrong = []
         for index, (name, agent) in enumerate(self._summary["agents"].items()):
+            ttis = agent["ttis_reached"] if agent["own_clock"] else self._summary["ttis"]
             lost = ttis - agent["reports_received"]
             away = [outage for outage in self._outages if outage.loses_reports and outage.agent in (None, index)]
             explained = sum(
@@ -86,7 +102,7 @@ class _Run:
     def recovery(self) -> Check:
         name, limit = "recovery after a reconnection", self._limits.recovery_periods
         ruled = np.flatnonzero(self._on_time("masks") == self._agents)
-        taken = []
+        taken, closed_s = [], self._closed_s("masks")
         for outage in self._outages if self._realtime else ():
             if math.isinf(outage.reconnected_s):
                 taken.append((math.inf, outage))
@@ -95,8 +111,8 @@ class _Run:
             overlaid = any(
                 other.began_s < until_s and other.reconnected_s > outage.reconnected_s for other in self._outages
             )
-            if not overlaid and until_s < self._summary["ttis"] / self._ttis_per_s - self._period_s:
-                first = int(outage.reconnected_s / self._period_s)
+            if not overlaid and len(closed_s) and until_s < closed_s[-1]:
+                first = int(np.searchsorted(closed_s, outage.reconnected_s, "right"))
                 taken.append((float(ruled[ruled >= first].astype(float).min(initial=math.inf)) - first + 1, outage))
         if not taken:
             return Check(name, True, "no reconnection to judge", measured=False)
@@ -167,7 +183,7 @@ class _Run:
             detail = ", ".join(f"{count:,} {state}" for state, count in counts.items())
             yield Check("InfluxDB has every point", not (counts["pending"] or counts["rejected"]), detail)
 
-    def _on_time(self, controller: str) -> np.typing.NDArray[np.int32]:
+    def _read_on_time(self, controller: str) -> np.typing.NDArray[np.int32]:
         """[period]: how many agents got the controller's own plan in time."""
         agents = np.zeros(self._summary["controllers"][controller]["periods"], np.int32)
         for period, count in self._store.execute(
@@ -181,10 +197,18 @@ class _Run:
 
     def _calm(self, controller: str) -> BoolArray:
         """[period]: whether it closed, and was due, outside every fault and the recovery that is allowed for it."""
-        period_s = self._facts["period_ttis"][controller] / self._ttis_per_s
-        closed_s = period_s * np.arange(1, self._summary["controllers"][controller]["periods"] + 1)
+        closed_s = self._closed_s(controller)
         calm = np.ones(len(closed_s), bool)
         for outage in self._outages:
             until_s = outage.reconnected_s + self._limits.recovery_periods * self._period_s
-            calm &= (closed_s < outage.began_s) | (closed_s > until_s)
+            calm[np.searchsorted(closed_s, outage.began_s) : np.searchsorted(closed_s, until_s, "right")] = False
         return calm
+
+    def _closed_s(self, controller: str) -> FloatArray:
+        """[period]: when it closed, on the clock of the faults."""
+        periods = np.arange(self._summary["controllers"][controller]["periods"])
+        if self._paced:
+            return (periods + 1) * (self._facts["period_ttis"][controller] / self._ttis_per_s)
+        query = "SELECT period, (time_ns - ?) / 1e9 FROM decisions WHERE controller = ? ORDER BY period"
+        known = self._store.execute(query, (self._facts["started_ns"], controller)).fetchall()
+        return np.interp(periods, *np.transpose(known or [(0, 0)]))

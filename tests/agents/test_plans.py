@@ -41,7 +41,7 @@ def test_latency_runs_from_the_closing_report_to_the_plan_and_on_to_its_first_tt
     plans.scheduled(Tti(12, b"", 12 * MS, 0))  # the radio had scheduled this one already
     assert plans.acks == []
     plans.scheduled(Tti(13, b"", 13 * MS, radio.ticket))
-    assert plans.acks == [Ack(0, 0, "applied", 2 * MS + 500, 4 * MS, 13)]
+    assert plans.acks == [Ack(0, 0, "applied", 2 * MS + 500, 4 * MS, 13, 4)]
 
 
 def test_a_late_plan_is_dropped_and_its_latency_still_counts():
@@ -84,7 +84,7 @@ def test_a_delayed_plan_takes_effect_that_many_ttis_after_it_came_and_is_held_th
         plans.scheduled(Tti(tti, b"", tti * MS, radio.ticket))
         plans.reporting(tti, tti * MS)
     assert masked == list(range(12 + 25, 10 + 25 + 10 + 30))
-    assert plans.acks == [Ack(0, 0, "applied", 2 * MS, 28 * MS, 37)]
+    assert plans.acks == [Ack(0, 0, "applied", 2 * MS, 28 * MS, 37, 28)]
 
 
 def test_a_plan_that_is_still_delayed_when_the_run_ends_is_not_lost():

@@ -34,9 +34,13 @@ def unused(config: Config, command: str) -> Iterator[tuple[str, str]]:
 def fault_obstacle(kind: FaultKind, config: Config) -> str | None:
     if kind in LOSSY and config.clock == "lockstep":
         return "loses reports, which ends a lockstep run; use the realtime clock"
+    if kind == "kill_orchestrator" and not all(spec.paced for spec in config.agent_specs):
+        return "would take a lab's real cells down with it; leave it out, or the real cells"
     if kind == "influx_down" and not (config.influx and config.influx.url.startswith("http://")):
         return "needs a server to take away; set influx.url to one that speaks plain http"
-    in_worker = config.scheduler.policy not in ("first_fit", "reuse", "ffr") and not config.scheduler.inline
+    in_worker = (
+        config.scheduler.policy not in ("first_fit", "reuse", "ffr", "local") and not config.scheduler.solves_inline
+    )
     if kind in ("hang_solver", "crash_solver") and not in_worker:
-        return "needs a solver in a process of its own; use the coordinated policy, without scheduler.inline"
+        return "needs a solver in a process of its own; use the coordinated policy, with scheduler.inline: false"
     return None

@@ -8,6 +8,8 @@ from ranloop.base.section import ClassName, Section
 from ranloop.base.units import Duration, FilePath
 from ranloop.orchestrator.config.sections.samplers import SamplerName
 
+_LONGEST_INLINE_TTIS = 5  # the two process switches of a worker would take much of such a period
+
 
 class Scheduler(Section):
     policy: Literal["coordinated", "first_fit", "random", "reuse", "ffr", "local"] | ClassName = "coordinated"
@@ -24,8 +26,8 @@ class Scheduler(Section):
     """The solver of the coordinated policy. live starts from the last masks, and always answers in time."""
     sampler: SamplerName = "neal"
     """The annealer of the qubo method."""
-    inline: bool = False
-    """Solves in the orchestrator itself, for periods of a few TTIs. Reports then wait while it solves."""
+    inline: bool | None = None
+    """Solves in the orchestrator, and reports wait meanwhile. If absent, live does so at periods up to 5 TTIs."""
     period_ttis: int = Field(100, ge=1, le=10_000)
     """TTIs between two sets of masks."""
     deadline: Duration | None = Field(None, gt=0, le=60)
@@ -69,3 +71,10 @@ class Scheduler(Section):
     @property
     def own_policy(self) -> bool:
         return ":" in self.policy
+
+    @property
+    def solves_inline(self) -> bool:
+        if self.inline is not None:
+            return self.inline
+        # Only the live method is sure to answer in time, and a user's code may hang.
+        return self.method == "live" and not self.own_policy and self.period_ttis <= _LONGEST_INLINE_TTIS

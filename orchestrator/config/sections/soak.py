@@ -31,7 +31,7 @@ class Fault(Section):
     at: Duration = Field(ge=0)
     """When, in radio time."""
     lasts: Duration = Field(1.0, ge=0)
-    """For how long, by the wall clock. What was killed is started again after this."""
+    """For how long: by the wall clock, but a lockstep delay or loss in radio time. What was killed restarts then."""
     agent: int | None = Field(None, ge=0)
     """The number of the agent that it befalls; all if absent."""
     delay: Duration = Field(0.005, ge=0, le=60)

@@ -91,6 +91,27 @@ def test_a_full_disk_and_a_frozen_agent_change_no_result_in_lockstep(tmp_path):
     assert rows(tmp_path / "run", query) == rows(tmp_path / "calm", query) != []
 
 
+@pytest.mark.slow
+def test_in_lockstep_faults_land_on_their_ttis_and_one_that_touched_nothing_says_so(tmp_path):
+    faults = [
+        "kind: delay, at: 0s, lasts: 250ms, delay: 200ms",
+        "kind: delay, at: 100ms, lasts: 30ms",
+        "kind: loss, at: 517ms, lasts: 100ms, loss: 1",
+        "kind: freeze_agent, at: 9s",
+    ]
+    keys = {"duration": "1s", "clock": "lockstep", "scheduler.policy": "first_fit", "emulated.ues_per_cell": 2}
+    failed, made, _ = soak(tmp_path / "run", faults, keys)
+    assert not failed
+    assert [(each["at_s"], round(each["for_s"], 6)) for each in made] == [(0, 0.25), (0.25, 0.03), (0.517, 0.1)]
+    slow = {period for (period,) in rows(tmp_path / "run", "SELECT period FROM latencies WHERE loop_us >= 400000")}
+    assert slow >= {0, 1, 5}
+    skipped = ElementTree.parse(tmp_path / "run/junit.xml").findall("testcase[skipped]")
+    assert {case.get("name"): case[0].get("message") for case in skipped if " at " in case.get("name")} == {
+        "delay at 0.25 s": "it had no effect: it held up no plan",
+        "freeze_agent at 9 s": "it had no effect: the run ended first",
+    }
+
+
 def test_drawn_faults_repeat_with_the_seed_and_cover_every_kind():
     keys = ["duration=5min", "soak.draw_every=20s", "influx.database=soak"]
     first, again, other = (schedule(load_config(None, [*keys, f"seed={seed}"]), True) for seed in (1, 1, 2))
