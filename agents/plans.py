@@ -118,9 +118,12 @@ class Plans:
 
     def end(self) -> None:
         """Plans that came after the last TTI still have a loop latency."""
-        for waiting in (self._applied, *(state.delayed for state in self._states)):
-            self.acks += [Ack(each.plan.loop, each.plan.period, "superseded", each.loop_ns) for each in waiting]
-            waiting.clear()
+        waiting: list[_Applied | _Delayed] = [*self._applied]
+        self._applied.clear()
+        for state in self._states:
+            waiting += state.delayed
+            state.delayed.clear()
+        self.acks += [Ack(each.plan.loop, each.plan.period, "superseded", each.loop_ns) for each in waiting]
 
     def _apply(self, state: _LoopState, plan: Plan, asked_ns: int, loop_ns: int) -> None:
         self._ticket += 1

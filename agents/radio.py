@@ -25,19 +25,16 @@ class Tti(NamedTuple):
 
 
 class Radio(Protocol):
-    """The driver of an agent's cells. The agent calls it from one thread, and no call may block."""
+    """The driver of an agent's cells. The agent calls it from one thread, and no call may block.
+
+    A radio with its own clock is polled, unless it has a method `wakeup()` that returns a descriptor. That must turn
+    readable when `step` has a TTI, and not stay so once it has none. It is asked for whenever `step` returns None.
+    """
 
     capabilities: Capabilities
 
     def step(self, tti: int) -> Tti | None:
         """The next TTI, or None if it cannot be had yet. A radio with its own clock may skip past `tti`."""
-
-    def wakeup(self) -> int | None:
-        """With its own clock: a descriptor that turns readable when `step` has a TTI. Without one it is polled.
-
-        It is asked for whenever `step` has returned None, and must not stay readable once that has no TTI to give.
-        """
-        return None
 
     def observe(self, name: str) -> AnyArray:
         """[cell, ...]: one of the observations in its capabilities."""

@@ -76,7 +76,8 @@ class Detached:
 def _pickled(classes: Mapping[str, Given]) -> bytes:
     with ExitStack() as stack:
         # pytest can import a test's module from a place where no other process would look.
-        for module in filter(None, {sys.modules.get(given.__module__) for given in classes.values()}):
+        names = {given.__module__ for given in classes.values() if not given.__module__.startswith("ranloop.")}
+        for module in filter(None, map(sys.modules.get, names)):
             found = PathFinder.find_spec(module.__name__) if "." not in module.__name__ else None
             if found is None or found.origin != getattr(module, "__file__", None):
                 cloudpickle.register_pickle_by_value(module)

@@ -34,4 +34,5 @@ def _steps_a_second(keys: list[str], action: str, step_ttis: int, steps: int) ->
         started_s = time.process_time()
         for each in actions:
             environment.step(each)
-        return steps / (time.process_time() - started_s)
+        taken_s = time.process_time() - started_s
+    return steps / taken_s

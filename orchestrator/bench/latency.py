@@ -42,8 +42,9 @@ def run(cases: Path | None) -> Iterator[Row]:
 
 def every_tti() -> Iterator[Row]:
     """With default settings. The trivial policy misses deadlines too, whenever the host stalls."""
-    nr = {"radio.standard": "nr", "radio.scs_khz": 30, "radio.rbs": 106}
-    for what, keys in {"9 cells": {}, "21 cells": {"emulated.sites": 7}, "9 NR cells at 30 kHz": nr}.items():
+    nr: dict[str, object] = {"radio.standard": "nr", "radio.scs_khz": 30, "radio.rbs": 106}
+    testbeds: dict[str, dict[str, object]] = {"9 cells": {}, "21 cells": {"emulated.sites": 7}, "9 NR cells": nr}
+    for what, keys in testbeds.items():
         trivial, optimised = (measure(_EVERY_TTI | keys | policy) for policy in ({"scheduler.policy": "first_fit"}, {}))
         what, more = f"{what}, optimised masks every TTI", _missed_percent(optimised) - _missed_percent(trivial)
         yield Row(f"{what}: median", float(np.median(optimised.loop_us)), "µs")

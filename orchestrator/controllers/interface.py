@@ -73,9 +73,11 @@ class Observation:
 
 def _capped_mean(window: AnyArray, rbs: int) -> FloatArray:
     """[2, cell]"""
+    mean: FloatArray
     if len(window) == 1:  # where a period is one TTI, every microsecond counts
-        return np.minimum(window[0].astype(float), rbs)
-    mean: FloatArray = np.minimum(window, rbs).sum(axis=0) / max(1, len(window))
+        mean = np.minimum(window[0].astype(float), rbs)
+    else:
+        mean = np.minimum(window, rbs).sum(axis=0) / max(1, len(window))
     return mean
 
 

@@ -107,6 +107,10 @@ class Environment(gymnasium.Env[Seen, Any]):
             self._simulation.close()
             self._simulation = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has no episode, since radios cannot be pickled. A policy that keeps its environment still can be."""
+        return {name: value for name, value in vars(self).items() if name != "_action"} | {"_simulation": None}
+
     def _advance(self, simulation: Simulation) -> Observation:
         end_tti = min(simulation.tti + self._step_ttis, self._end_tti)
         if simulation.tti < self._warmup_ttis <= end_tti:

@@ -22,7 +22,9 @@ class PolicyController(Controller):
     ) -> None:  # fmt: skip
         if not (callable(policy) or hasattr(policy, "predict")):
             raise InputError(f"policy: a {type(policy).__name__} is no function, and has no method `predict`")
-        self.policy, self._cells = policy, cells
+        # A model of Stable-Baselines3 also holds its environment and its buffers, and only its network is needed.
+        inner: Any = getattr(policy, "policy", None)
+        self.policy, self._cells = inner if hasattr(inner, "predict") else policy, cells
         self._choices = choose(observation, action, flatten, ues)
         self.observes, self.plans = asked_of_radios(self._choices.observation), self._choices.plans
         self.period_ttis = self.period_ttis if step_ttis is None else step_ttis

@@ -208,7 +208,7 @@ class _Run:
         """[period]: when it closed, on the clock of the faults."""
         periods = np.arange(self._summary["controllers"][controller]["periods"])
         if self._paced:
-            return (periods + 1) * (self._facts["period_ttis"][controller] / self._ttis_per_s)
+            return (periods + 1.0) * float(self._facts["period_ttis"][controller] / self._ttis_per_s)
         query = "SELECT period, (time_ns - ?) / 1e9 FROM decisions WHERE controller = ? ORDER BY period"
         known = self._store.execute(query, (self._facts["started_ns"], controller)).fetchall()
-        return np.interp(periods, *np.transpose(known or [(0, 0)]))
+        return np.asarray(np.interp(periods, *np.transpose(known or [(0, 0)])))
