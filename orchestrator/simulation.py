@@ -98,8 +98,10 @@ class Simulation:
         for _, loads in self._stepped:
             joined = b"".join(islice(loads, len(loads) - ttis - 1, None)) if ttis else loads[-1]
             windows.append(np.ndarray((ttis + 1, 2, len(loads[0]) // 4), _LOAD, joined))
+        # The caller of a driven controller keeps nothing, so a lone radio's arrays need no copy.
+        observe = self.radios[0].observe if name == self._driven and len(self.radios) == 1 else self.observe
         for observed in loop.observed:
-            arrays[observed] = self.observe(observed)
+            arrays[observed] = observe(observed)
         loop.figures.add_to(arrays)
         return Observation(period, self.tti, self._rbs, windows, arrays, math.inf)
 

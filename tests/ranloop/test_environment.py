@@ -1,11 +1,18 @@
 """The Gymnasium environment, and a policy from it as a controller."""
 
+import importlib
+import json
+import pickle
+import sys
+from pathlib import Path
+
 import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
 import ranloop
+from tests.needs import ROOT
 
 ONE_CELL = {"emulated.sites": 1, "emulated.sectors": 1, "emulated.ues_per_cell": 3, "duration": "200ms"}
 ONE_CELL |= {"scheduler.policy": "first_fit"}
@@ -131,3 +138,19 @@ def test_a_bad_action_or_a_step_outside_an_episode_is_refused():
     for action, words in (([1, 1], r"shape \(2,\)"), ([np.nan], "not finite")):
         with pytest.raises(ValueError, match=words):
             env.step(action)
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        pickle.loads(pickle.dumps(env)).step([1])
+
+
+@pytest.mark.slow
+def test_the_example_learns_to_beat_proportional_fair_on_fresh_seeds_and_runs_as_a_controller(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path, str(ROOT / "examples")])
+    example = importlib.import_module("learned_weights")
+    parameters = example.train(generations=2, candidates=9, episodes=1)
+    rewards = example.judge(parameters, range(500, 504))
+    for baseline in ("the eNB's own proportional fair", "proportional_fair weights"):
+        assert rewards["learned"].mean() > rewards[baseline].mean()
+    monkeypatch.chdir(tmp_path)
+    Path("learned_weights.json").write_text(json.dumps(parameters))
+    summary = ranloop.run(example.CONFIG, {"duration": "100ms"}).summary
+    assert summary["controllers"]["LearnedWeights"]["plans"]["applied"] == 9
