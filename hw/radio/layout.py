@@ -166,8 +166,7 @@ def hexagonal_layout(
 def _copies(sites: int) -> FloatArray:
     """[6, 2], in site distances: the middles of the copies of the grid that border it."""
     rings = WRAPPING_SITES.index(sites) + 1
-    angles_deg = 60.0 * np.arange(6)
-    return (rings + 1) * _direction(angles_deg) + rings * _direction(angles_deg + 60)
+    return np.array([(rings + 1) * _direction(deg) + rings * _direction(deg + 60) for deg in range(0, 360, 60)])
 
 
 def _small_cell_places(
