@@ -4,7 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from ranloop.agents.connection import Connection
-from ranloop.agents.protocol.messages import VERSION, Capabilities, Heartbeat, Hello, Ready
+from ranloop.agents.protocol.messages import AGENT_FEATURES, VERSION, Capabilities, Heartbeat, Hello, Ready
+from ranloop.base.errors import InputError
 from ranloop.orchestrator.control.agent_registry import AgentRegistry
 from ranloop.orchestrator.control.link import Link
 from ranloop.orchestrator.transport.router import Router, Sent
@@ -39,3 +40,12 @@ def test_a_frozen_agent_loses_its_name_to_a_rival_unless_it_is_setting_up(ready,
         registry.greet(b"second", Hello(VERSION, "emu-0", "second", "", ("emulated",)), second * 10**9)
         holders.append(link.peer)
     assert holders == [b"first", b"first", holder]
+
+
+def test_an_agent_that_would_ignore_a_key_of_the_run_is_refused():
+    link = Link(0, agent_spec("a", slice(0, 1)), b"", needs=("control.plan_delay_ttis",))
+    registry = AgentRegistry([link], None, SimpleNamespace(event=lambda *_: None), 0)
+    with pytest.raises(InputError, match=r"a is too old for control\.plan_delay_ttis"):
+        registry.make_ready(link, Ready("run", link.spec.capabilities), [])
+    registry.make_ready(link, Ready("run", link.spec.capabilities, AGENT_FEATURES), [])
+    assert link.capabilities

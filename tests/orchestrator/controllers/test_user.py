@@ -83,6 +83,26 @@ def test_an_object_keeps_its_state_and_saves_it_and_a_failed_fallback_is_counted
     assert rows(tmp_path, "SELECT value FROM facts WHERE key = 'counts Counting'") == [('{"failed_fallbacks": 1}',)]
 
 
+@pytest.mark.slow
+def test_a_scattered_mask_for_a_contiguous_radio_is_trimmed_counted_and_explained(tmp_path):
+    class Comb(ranloop.Controller):
+        inline = True
+
+        def decide(self, observation):
+            network = self.network
+            assert (network.contiguous, network.least_rbs, network.tdd, network.slot_s) == (True, 5, "DDDSU", 0.0005)
+            return ranloop.Decision({"masks": [np.arange(network.rbs) % 10 < width for width in (7, 4, 10)]})
+
+    nr = {"standard": "nr", "rbs": 50, "scs_khz": 30, "tdd": "DDDSU"}
+    settings = SMALL | {"duration": "150ms", "radio": nr, "scheduler.policy": Comb}
+    settings |= {"emulated.contiguous": True, "emulated.least_rbs": 5}
+    run = ranloop.run(settings=settings, out=tmp_path)
+    assert run.masks()[1][-1].sum(axis=1).tolist() == [7, 0, 50]
+    assert run.summary["controllers"]["masks"]["trimmed_masks"] == 4
+    (told,) = run.table("events", kind="mask_trimmed")["detail"]
+    assert "mask of 35 was cut to its longest run, RBs 0 to 6" in told
+
+
 @pytest.mark.parametrize(
     ("answer", "words"),
     [
