@@ -74,6 +74,7 @@ class Cell:
             self.note_groups(user, int(used, 2))
         self.note_queue(user, ue["rnti"], ue["backlog_bytes"], tti["sent_bytes"])
         self.publish(tti["subframe"], tti["spent_ns"])
+        self.wake()
 
     def serve(self, wanted_rbs, resend_rbs=None):
         """One TTI for UEs by their RNTIs, of 100 bytes an RB. Left to itself, it serves them in that order."""
@@ -95,6 +96,7 @@ class Cell:
                 self.note_block(user, self.choose_mcs(user, 28), bool(resend_rbs[rnti]))
             self.note_queue(user, rnti, 100 * max(0, wanted_rbs[rnti] - len(granted)), 100 * len(granted))
         self.publish(next(self._subframes), 0)
+        self.wake()
 
 
 def main():

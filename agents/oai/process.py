@@ -15,7 +15,7 @@ from ranloop.agents.oai.scheduler import HOOK, stock_scheduler
 from ranloop.agents.oai.setup import OaiLaunch
 from ranloop.base.errors import InputError, RunError
 from ranloop.hw.oai.compiler import MODEMS, find_build
-from ranloop.hw.oai.ring import Ring
+from ranloop.hw.oai.ring import Ring, remove_ring
 
 log = logging.getLogger(__name__)
 
@@ -126,7 +126,7 @@ def stop_enb(ring: Ring, wrapper: Sequence[str] = ()) -> None:
         limit_s = time.monotonic() + _EXIT_GRACE_S
         while ring.alive and time.monotonic() < limit_s:
             time.sleep(0.01)
-    ring.path.unlink(missing_ok=True)
+    remove_ring(ring.path)
 
 
 def _signal(target: int, number: signal.Signals, wrapper: Sequence[str]) -> None:

@@ -76,6 +76,9 @@ class OaiRadio(Radio):
                 self._take_over(tti)
         return None
 
+    def wakeup(self) -> int | None:
+        return self._enb.ring.wakeup() if self._enb.ring else None
+
     def observe(self, name: str) -> AnyArray:
         if name in UPLINK_OBSERVATIONS:
             self._uplink_used = True

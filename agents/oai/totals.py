@@ -35,6 +35,7 @@ class Totals:
     grants: int = 0
     mcs: int = 0
     spent_ns: int = 0
+    wake_ns: int = 0
     by_rnti: dict[int, UeTotals] = field(default_factory=dict)
 
     def add(self, record: Record, mask: int, allowed: int) -> None:
@@ -53,6 +54,7 @@ class Totals:
         self.ues += record.ue_count
         self.listed_ues += len(record.ues)
         self.spent_ns += record.spent_ns
+        self.wake_ns += record.wake_ns
         for ue in record.ues:
             own = self.by_rnti.get(ue.rnti) or self.by_rnti.setdefault(ue.rnti, UeTotals())
             own.sent_bytes += ue.sent_bytes
@@ -75,6 +77,7 @@ class Totals:
             "oai.blocks": self.blocks,
             "oai.retransmitted_blocks": self.retransmitted,
             "oai.plugin_us": self.spent_ns / 1000,
+            "oai.wake_us": self.wake_ns / 1000,
         }
         return {name: total / ttis for name, total in per_tti.items()} | {
             "mask_violations": self.violations,

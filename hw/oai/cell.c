@@ -11,6 +11,7 @@
 #include <string.h>
 #include <sys/file.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -29,6 +30,19 @@ static bool in_use(const char *path) {
 static bool give_to_user(int file) {
   const char *user = getenv("SUDO_UID");
   return !user || geteuid() != 0 || fchown(file, strtoul(user, NULL, 10), -1) == 0;
+}
+
+/* Open for reading too, so that a write raises no signal when the agent has gone. Without it, the agent polls. */
+static int open_fifo(const char *ring_path) {
+  char path[PATH_MAX];
+  snprintf(path, sizeof path, "%s.wake", ring_path);
+  unlink(path);
+  if (mkfifo(path, 0600)) return -1;
+  const int fifo = open(path, O_RDWR | O_NONBLOCK | O_CLOEXEC | O_NOFOLLOW);
+  if (fifo >= 0 && give_to_user(fifo)) return fifo;
+  if (fifo >= 0) close(fifo);
+  unlink(path);
+  return -1;
 }
 
 struct ranloop_cell *ranloop_open(const char *path) {
@@ -55,7 +69,10 @@ struct ranloop_cell *ranloop_open(const char *path) {
     cell->ring = ring;
     cell->newest = cell->copies;
     cell->order = &no_order;
-    if (rename(draft, path) == 0) return cell;
+    if (rename(draft, path) == 0) {
+      cell->fifo = open_fifo(path);
+      return cell;
+    }
   }
   const int cause = errno;
   if (ring != MAP_FAILED) munmap(ring, sizeof *ring);
@@ -238,5 +255,13 @@ void ranloop_publish(struct ranloop_cell *cell, uint32_t subframe, uint32_t spen
   tti->request_rbs = cell->request_rbs;
   tti->subframe = subframe;
   tti->spent_ns = spent_ns;
+  tti->wake_ns = cell->wake_ns;
+  cell->wake_ns = 0;
   atomic_store_explicit(&cell->ring->written, ++cell->written, memory_order_release);
+}
+
+void ranloop_wake(struct ranloop_cell *cell) {
+  if (cell->fifo < 0 || !atomic_exchange(&cell->ring->sleeping, 0)) return;
+  const uint64_t started_ns = ranloop_now_ns();
+  if (write(cell->fifo, "", 1) == 1) cell->wake_ns = ranloop_now_ns() - started_ns;
 }

@@ -1,8 +1,8 @@
 /* One cell's orders and reports, with nothing of OpenAirInterface in them.
  *
- * Only ranloop_open allocates or makes a system call. The rest runs on the scheduler's thread. In each TTI the hooks
- * call ranloop_begin, ranloop_request for every UE, ranloop_allow, the functions that note what happened, and
- * ranloop_publish. */
+ * Only ranloop_open allocates. The rest runs on the scheduler's thread, where only ranloop_wake makes a system call. In
+ * each TTI the hooks call ranloop_begin, ranloop_request for every UE, ranloop_allow, the functions that note what
+ * happened, ranloop_publish and ranloop_wake. */
 #pragma once
 
 #include <stdbool.h>
@@ -34,6 +34,8 @@ struct ranloop_cell {
   struct ranloop_ring *ring;
   struct ranloop_tti *tti;
   uint64_t written; /* our own copy: nothing that an agent can write is trusted as an index */
+  int fifo;         /* negative if there is none */
+  uint32_t wake_ns;
   int rbs, group_rbs, groups;
   struct ranloop_order copies[2], *newest; /* of the ring's order */
   const struct ranloop_order *order;       /* in force */
@@ -75,6 +77,8 @@ void ranloop_note_groups(struct ranloop_cell *cell, struct ranloop_user *user, u
 /* The type 2 value of an LTE DCI (7.1.6.3). */
 void ranloop_note_common(struct ranloop_cell *cell, uint32_t indication);
 void ranloop_publish(struct ranloop_cell *cell, uint32_t subframe, uint32_t spent_ns);
+/* Wakes the agent if it sleeps, and never waits. Call it once the PHY has its schedule. */
+void ranloop_wake(struct ranloop_cell *cell);
 
 /* link.c */
 

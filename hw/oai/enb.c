@@ -177,6 +177,7 @@ static void around_tti(UL_IND_t *indication, void *process) {
   }
   note_grants(&mac->DL_req[0].dl_config_request_body);
   ranloop_publish(cell, subframe_of(mac), ranloop_enb_spent_ns + ranloop_now_ns() - resumed_ns);
+  ranloop_wake(cell);
 }
 
 /* A stock scheduler gives a UE the RBs that clear its queue at the MCS of its CQI. Shown this queue, it gives those

@@ -291,6 +291,7 @@ static void before_phy(NR_Sched_Rsp_t *response) {
   const uint32_t slot = response->frame * mac->frame_structure.numb_slots_frame + response->slot;
   ranloop_publish(cell, slot, spent_ns + ranloop_now_ns() - entered_ns);
   send_to_phy(response);
+  ranloop_wake(cell);
 }
 
 static void around_slot(module_id_t module, int carrier, int frame, int slot) {

@@ -49,7 +49,8 @@ struct ranloop_tti {
   uint16_t failed;
   uint16_t abandoned;
   uint16_t ue_count; /* `ues` lists the first RANLOOP_UES of them */
-  uint16_t unused[3];
+  uint16_t unused;
+  uint32_t wake_ns; /* spent on waking the agent, after the TTI before */
   struct ranloop_ue ues[RANLOOP_UES];
 };
 
@@ -90,6 +91,7 @@ struct ranloop_ring {
   _Atomic uint64_t lease_ns;            /* on the monotonic clock; past it no order holds */
   uint64_t run, origin;                 /* for the agent that takes over: the run's TTI n was TTI origin + n here */
   uint64_t last_serial;                 /* for the same agent to count on from */
+  _Atomic uint64_t sleeping;            /* the agent waits for a byte in the FIFO beside the ring */
   _Alignas(64) struct ranloop_order order;
 
   _Alignas(4096) struct ranloop_tti slots[RANLOOP_SLOTS];

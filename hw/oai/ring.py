@@ -4,6 +4,7 @@ import fcntl
 import mmap
 import os
 import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,11 +17,11 @@ UNKNOWN = -(2**15)  # of a level in tenths of a dB
 
 _FORMAT = int.from_bytes(b"ranloop2", "little")
 _PID, _RBS, _BYPASSED, _WRITTEN, _NR, _SLOT_NS = 1, 2, 3, 4, 5, 6
-_SERIAL, _LEASE, _RUN, _ORIGIN, _LAST_SERIAL = 24, 25, 26, 27, 28
+_SERIAL, _LEASE, _RUN, _ORIGIN, _LAST_SERIAL, _SLEEPING = 24, 25, 26, 27, 28, 29
 _TDD_BYTES = slice(64, 192)
 _ORDER_START, _HEADER_BYTES = 256, 4096
 _SERIALS = 2**32 - 1  # 0 is the plug-in's word for no order
-_TTI, _UE = struct.Struct("=Q40s40s5I7H6x"), struct.Struct("=3I3H2h6B")
+_TTI, _UE = struct.Struct("=Q40s40s5I7H2xI"), struct.Struct("=3I3H2h6B")
 _SLOT_BYTES = _TTI.size + UES * _UE.size
 _RING_BYTES = _HEADER_BYTES + SLOTS * _SLOT_BYTES
 
@@ -62,11 +63,17 @@ class Record(NamedTuple):
     failed: int
     abandoned: int
     ue_count: int
+    wake_ns: int
     ues: list[Ue]
 
 
 def ring_path(name: str) -> Path:
     return Path("/dev/shm") / f"ranloop-oai-{name}"
+
+
+def remove_ring(path: Path) -> None:
+    for file in (path, _fifo_path(path)):
+        file.unlink(missing_ok=True)
 
 
 def find_ring(path: Path) -> "Ring | None":
@@ -96,6 +103,7 @@ class Ring:
         self._words = memoryview(self._memory).cast("Q")
         self._signed_words = memoryview(self._memory).cast("q")
         self._next = self.written
+        self._fifo: int | None = None
 
     @property
     def alive(self) -> bool:
@@ -137,6 +145,17 @@ class Ring:
             fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError:
             raise InputError(f"{self.path}: another agent drives this eNB; stop that one first") from None
+        with suppress(OSError):
+            self._fifo = os.open(_fifo_path(self.path), os.O_RDWR | os.O_NONBLOCK)
+
+    def wakeup(self) -> int | None:
+        """For the agent that has claimed it: a descriptor that turns readable at the next TTI, or None to poll."""
+        if self._fifo is None:
+            return None
+        with suppress(BlockingIOError):
+            os.read(self._fifo, 4096)
+        self._words[_SLEEPING] = 1
+        return self._fifo if self._next >= self.written else None
 
     def order(self, order: Order) -> int:
         """Returns its serial, which counts on from an earlier agent's, so that no TTI is taken for one under this."""
@@ -174,7 +193,7 @@ class Ring:
                 self._next += 1
                 started_ns, mask, used, *fields = _TTI.unpack_from(slot)
                 sets = int.from_bytes(mask, "little"), int.from_bytes(used, "little")
-                listed = slot[_TTI.size : _TTI.size + fields[-1] * _UE.size]
+                listed = slot[_TTI.size : _TTI.size + fields[-2] * _UE.size]
                 return Record._make((started_ns, *sets, *fields, [Ue._make(ue) for ue in _UE.iter_unpack(listed)]))
             self.missed += behind - SLOTS // 2
             self._next += behind - SLOTS // 2
@@ -185,6 +204,12 @@ class Ring:
         self._signed_words.release()
         self._memory.close()
         os.close(self._file)
+        if self._fifo is not None:
+            os.close(self._fifo)
+
+
+def _fifo_path(ring: Path) -> Path:
+    return Path(f"{ring}.wake")
 
 
 def _locked(file: int) -> bool:

@@ -92,7 +92,7 @@ def test_ctrl_c_during_attachment_ends_it_all_and_clears_up_after_a_run_that_was
         run.send_signal(signal.SIGSTOP)
         process.kill()
     until(lambda: all_ended(running))
-    assert len(lab.leftovers()) == 3
+    assert len(lab.leftovers()) == 4
 
     with started("run", TWO_CELLS, "--out", tmp_path / "run", *sets(lab(ue_arguments="[--hang]"))) as run:
         running = until(lambda: len(found := modems_of(run)) == 2 and found)

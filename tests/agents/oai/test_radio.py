@@ -1,6 +1,7 @@
 """The agent's radio, against the stream recorded from a real eNB, played through the plug-in's own ring."""
 
 import dataclasses
+import select
 import struct
 from contextlib import closing
 
@@ -157,6 +158,22 @@ def test_a_base_station_that_does_not_fit_the_testbed_is_refused(bench, band, ke
     bench.setup = replace(bench.setup, **keys)
     with pytest.raises(InputError, match=words):
         bench.radio()
+
+
+def test_a_sleeping_agent_is_woken_by_the_next_tti_and_by_nothing_else(bench):
+    def readable(descriptor):
+        return bool(select.select([descriptor], [], [], 0)[0])
+
+    with closing(bench.radio()) as radio:
+        for tti in range(0, 6, 2):
+            assert not readable(descriptor := radio.wakeup())
+            bench.cell.play(IDLE)
+            assert readable(descriptor)
+            assert radio.step(tti)
+            bench.cell.play(IDLE)
+            assert radio.wakeup() is None, "a TTI is waiting"
+            assert radio.step(tti + 1)
+        assert radio.sample(6)[0]["oai.wake_us"] > 0
 
 
 def test_an_enb_that_never_schedules_is_given_up_on(bench):

@@ -15,7 +15,7 @@ from ranloop.agents.oai.traffic_log import TrafficLog
 from ranloop.base.errors import InputError
 from ranloop.hw.channel.emulator import ChannelEmulator
 from ranloop.hw.channel.port import Port, listen
-from ranloop.hw.oai.ring import Ring, find_ring
+from ranloop.hw.oai.ring import Ring, find_ring, remove_ring
 from ranloop.orchestrator.radios.oai.lab.modems import CHANNEL_PORT
 from ranloop.orchestrator.radios.oai.lab.namespace import Namespace
 from ranloop.orchestrator.radios.oai.lab.plan import Conditions, LabPlan
@@ -62,8 +62,8 @@ class LabCell:
                     f"a base station (process {running.pid}) already runs as {self._own.name}; "
                     f"rename the cell, or end it with: ranloop oai stop {self._own.ring}"
                 )
-        for file in (self._own.ring, self._own.traffic_log):
-            stack.callback(file.unlink, missing_ok=True)
+        stack.callback(remove_ring, self._own.ring)
+        stack.callback(self._own.traffic_log.unlink, missing_ok=True)
         conditions, self._slot_samples = plan.conditions, plan.channel.slot_samples
         ues = conditions.downlink.ues_per_cell
         self.station = Node(self._own.name, stack)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ranloop.agents.oai.traffic_log import is_abandoned
 from ranloop.base.errors import InputError, RunError
-from ranloop.hw.oai.ring import find_ring, ring_path
+from ranloop.hw.oai.ring import find_ring, remove_ring, ring_path
 from ranloop.orchestrator.child import Child
 from ranloop.orchestrator.radios.group import Medium, RadioGroup
 from ranloop.orchestrator.radios.oai.lab.plan import Conditions, Planner
@@ -88,5 +88,5 @@ def _clear_leftovers() -> None:
                 if running := find_ring(traffic_log.with_suffix("")):
                     running.close()
                 else:
-                    traffic_log.with_suffix("").unlink(missing_ok=True)
+                    remove_ring(traffic_log.with_suffix(""))
                 traffic_log.unlink()
