@@ -106,7 +106,8 @@ class RandomMasks(SizedMasks):
         ranks = rng.permuted(np.tile(np.arange(groups), (self.cells, 1)), axis=1)
         # The last group may be short, and a cell that drew it needs more of the others.
         earlier_rbs = ranks * self.group_rbs - (-self.rbs % self.group_rbs) * (ranks > ranks[:, -1:])
-        return (earlier_rbs < sizes[:, None]).repeat(self.group_rbs, axis=1)[:, : self.rbs]
+        drawn: BoolArray = earlier_rbs < sizes[:, None]
+        return drawn.repeat(self.group_rbs, axis=1)[:, : self.rbs]
 
 
 class LocalRule(SizedMasks):

@@ -20,6 +20,7 @@ def test_an_agent_of_the_first_release_serves_a_run(tmp_path):
     subprocess.run(["tar", "-x", "-C", tmp_path], input=archive.stdout, check=True)
     url = free_url()
     keys = {"clock": "lockstep", "duration": "350ms", "control.bind": url, "control.silence_timeout": "1min"}
+    keys |= {"control.join_timeout": "4min"}  # it compiles its kernels first
     keys |= {"emulated.sites": 1, "emulated.ues_per_cell": 3, "emulated.load_mbps": 2, "emulated.launch": "manual"}
     with started("run", "--out", tmp_path / "run", *sets(keys)) as run:
         agent = subprocess.run(
@@ -27,7 +28,7 @@ def test_an_agent_of_the_first_release_serves_a_run(tmp_path):
             cwd=tmp_path,
             capture_output=True,
             text=True,
-            timeout=200,
+            timeout=280,
         )
         assert agent.returncode == 0, agent.stderr
         assert run.wait(100) == 0, run.stderr.read()
