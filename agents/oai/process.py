@@ -55,6 +55,15 @@ class Modem:
             raise InputError(f"cannot start {self._what}: {error.filename}: {error.strerror}") from None
         log.info("started %s; its log is %s", self._what, self.log_path)
 
+    def ending(self) -> str | None:
+        """How it ended, or None if it has not within a moment."""
+        assert self._process
+        try:
+            code = self._process.wait(_EXIT_GRACE_S)
+        except subprocess.TimeoutExpired:
+            return None
+        return f"has ended with {f'signal {-code}' if code < 0 else f'exit code {code}'}"
+
     def failure(self, what: str) -> RunError:
         lines = []
         with suppress(OSError), self.log_path.open("rb") as file:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Mixer:
         taps = self._taps
         amplitudes = links.gains[..., None] * taps.amplitudes
         delays = np.rint(links.delays_s * self._rate_hz).astype(np.int64)[..., None] + taps.delays
-        self._arguments = (
+        self._arguments: tuple[Any, ...] = (
             self.rings, self.horizons, self.listening, *map(np.ascontiguousarray, (amplitudes, delays)),
             taps.turns, taps.phases, self._noise, links.noise_rms / math.sqrt(2) / _NOISE_RMS,
             self._sums, self.blocks, self.clipped, self.energy,

@@ -85,7 +85,7 @@ class Port:
         except BlockingIOError:
             sent = 0
         except OSError:
-            self.close("has left")
+            self.close("has left the channel emulator")
             return
         self._unacknowledged &= sent < len(data)
         if (sent < len(data)) != bool(self.unsent):
@@ -134,6 +134,6 @@ class Port:
             self.close(str(error))
             return
         if not count:
-            self.close("has left")
+            self.close("has left the channel emulator")
         elif self.reader.horizon - self._mark >= self._slot_samples * (_RECOVERY_SLOTS if self.stalled else 1):
             self.awaited, self.stalled, self._mark, self.moved_s = True, False, self.reader.horizon, monotonic()

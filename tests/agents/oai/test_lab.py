@@ -105,7 +105,7 @@ def test_ctrl_c_during_attachment_ends_it_all_and_clears_up_after_a_run_that_was
 def test_a_ue_that_ends_fails_the_run_with_its_last_words(lab, tmp_path):
     done = ranloop("run", TWO_CELLS, "--out", tmp_path / "run", *sets(lab(ue_arguments="[--crash]")))
     assert done.returncode == 1
-    assert "-ue-0 has ended" in done.stderr
+    assert "-ue-0 has ended with exit code 1" in done.stderr
     assert "no cell found" in done.stderr
     assert "Traceback" not in done.stderr
 
@@ -119,4 +119,4 @@ def test_real_cells_deliver_as_much_with_fewer_rbs_when_they_are_coordinated(tmp
         for policy in ("first_fit", "coordinated")
     )
     assert coordinated["carried_mbps"] >= 0.99 * open_band["carried_mbps"] > 0.95 * open_band["offered_mbps"]
-    assert coordinated["used_rbs"] <= 0.7 * open_band["used_rbs"]
+    assert coordinated["rbs"]["used"] <= 0.7 * open_band["used_rbs"]

@@ -123,10 +123,9 @@ class LabCell:
         """A lab that has lost a modem would go on with wrong numbers."""
         for node in (self.station, *self.ues):
             if node.modem:
-                if not node.modem.running:
-                    raise node.modem.failure("has ended")
-                if node.port.fault:
-                    raise node.modem.failure(f"{node.port.fault}, by the channel emulator's account")
+                if node.port.fault or not node.modem.running:
+                    # A modem that is disconnected ends too, and one that ends closes its socket first.
+                    raise node.modem.failure(", and ".join(filter(None, [node.port.fault, node.modem.ending()])))
                 # With no device to wait for, OAI's real-time threads would take every core of a small machine.
                 node.modem.drop_priority()
 

@@ -101,11 +101,20 @@ class LteModems(Modems):
             # In tenths of a dB over the noise. At OAI's 10 dB, the data of a neighbour's UE passes for a preamble.
             "L1s.[0].prach_dtx_threshold": round(10 * max(10, uplink_snr_db + _PREAMBLE_MARGIN_DB)),
             "MACRLCs.[0].scheduler_mode": "default",
+            # The eNB exits if its second thread for the transforms is a moment late, as it may be on a busy host.
+            # In lower case, since OAI takes any argument whose second letter is O for its -O.
+            "worker-config": "worker_disable",
         }
         return [*_CLIENT, *_options(settings)]
 
     def prepare_ue(self, folder: Path, cell_config: Path, cell_folder: Path) -> list[str]:
-        command = [self.program("conf2uedata"), "-c", self.own_file("lteue.usim-ci.conf"), "-o", folder]
+        command: list[str | Path] = [
+            self.program("conf2uedata"),
+            "-c",
+            self.own_file("lteue.usim-ci.conf"),
+            "-o",
+            folder,
+        ]
         done = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if done.returncode:
             raise InputError(f"oai_lab: conf2uedata could not make a SIM: {(done.stdout + done.stderr)[-300:]}")
