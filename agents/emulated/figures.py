@@ -60,7 +60,9 @@ class Figures:
 
         bits = np.stack([self._offered_bits, self._cells.delivered_bits])
         columns["ue_offered_bits"], columns["ue_carried_bits"] = bits - self._sampled_bits
-        columns["ue_used_rbs"] = ues["used_rbs"][:, : bits.shape[2]].astype(np.int32)
+        # A UE's RBs in joint transmission, or at another cell, are not counted, so its total is not known.
+        if self._cells.setup.features.keys().isdisjoint(("joint", "power")):
+            columns["ue_used_rbs"] = ues["used_rbs"][:, : bits.shape[2]].astype(np.int32)
         if self._cells.setup.traffic.slices:
             columns["ue_slice"] = self._slices
         self._sampled_bits = bits

@@ -22,6 +22,9 @@ class MaskController(Controller):
         self.group_rbs = testbed.group_rbs
         self.contiguous = any(spec.capabilities.contiguous for spec in testbed.specs)
         self.least_rbs = max(spec.capabilities.least_rbs for spec in testbed.specs) if self.contiguous else 1
+        tdd = next((spec.capabilities.tdd for spec in testbed.specs if spec.capabilities.tdd), "D")
+        # A special slot carries less, but its RBs interfere like any others.
+        self.downlink_share = max(1, len(tdd) - tdd.count("U")) / len(tdd)
         self.floor_rbs = max(self.settings.floor_rbs, self.least_rbs)
 
 
@@ -84,7 +87,8 @@ class SizedMasks(MaskController):
         self._sizer = RequestSizer(self.cells, self.rbs, settings.headroom, self.floor_rbs, settings.release_periods)
 
     def sizes(self, observation: Observation) -> IntArray:
-        return self._sizer.grant(observation.request_rbs, observation.used_rbs, observation.present)
+        used_rbs = observation.used_rbs / self.downlink_share
+        return self._sizer.grant(observation.request_rbs, used_rbs, observation.present)
 
 
 class RandomMasks(SizedMasks):

@@ -129,3 +129,12 @@ def test_the_local_rule_starts_each_run_where_the_cells_part_of_a_reuse_plan_doe
 )
 def test_a_config_with_the_keys_of_the_papers_rule_keeps_that_rule(keys, sizing):
     assert load_config(None, keys).scheduler.sizing == sizing
+
+
+def test_under_tdd_a_mask_that_is_full_in_every_downlink_slot_grows_at_once():
+    testbed = Testbed(load_config(None, ["scheduler.policy=local", "radio={standard: nr, tdd: DDDDU}", "radio.rbs=50"]))
+    controller, window = mask_controller(testbed), np.full((100, 2, 9), 10)
+    for period in range(20):
+        controller.decide(Observation(period, 100, 50, [window], {}, math.inf))
+    window[:, 0], window[:, 1], window[4::5, 1] = 50, 12, 0
+    assert controller.decide(Observation(20, 100, 50, [window], {}, math.inf)).arrays["masks"].all()
