@@ -1,5 +1,6 @@
 # One real OpenAirInterface eNB, which ranloop starts, beside two emulated cells. See docs/oai.md.
 duration: 60s
+warmup: 3s
 radio: {rbs: 25}  # the N_RB_DL of the eNB's config
 
 emulated:

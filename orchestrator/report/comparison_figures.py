@@ -105,7 +105,9 @@ class Plots:
 def setting_text(value: Any) -> str:
     """As a config has it. Of a long one its ends, and a checksum that tells it from others with the same ends."""
     text = value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
-    return text if len(text) <= _LONGEST_SETTING else f"{text[:16]}…{text[-24:]} ~{zlib.crc32(ascii(text).encode()):08x}"
+    return (
+        text if len(text) <= _LONGEST_SETTING else f"{text[:16]}…{text[-24:]} ~{zlib.crc32(ascii(text).encode()):08x}"
+    )
 
 
 def _across(groups: Sequence[Group]) -> str | None:
@@ -116,7 +118,9 @@ def _across(groups: Sequence[Group]) -> str | None:
 
 
 def _label(group: Group, but: str | None = None) -> str:
-    return ", ".join(_in_words(key, value) for key, value in group.settings.items() if key != but and (key, value) != ("label", None))
+    return ", ".join(
+        _in_words(key, value) for key, value in group.settings.items() if key != but and (key, value) != ("label", None)
+    )
 
 
 def _in_words(key: str, value: Any) -> str:

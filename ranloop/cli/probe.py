@@ -40,6 +40,8 @@ def probe(
     original = load_config(config, given)
     if original.cells < 2:
         raise InputError(f"{config}: a probe needs at least two cells, and there are {original.cells}")
+    if original.oai_lab and original.radio.standard == "nr":
+        raise InputError(f"{config}: the NR UEs of oai_lab report no CQI to learn from; its own gains give the matrix")
     keys = _probing_keys(original, turn // _TURN_PERIODS, rounds)
     checked = load_config(config, [*given, *(f"{key}={json.dumps(value)}" for key, value in keys.items())])
     folder, summary = run_testbed(checked, show_progress=True)

@@ -21,7 +21,7 @@ from tests.runs import all_ended, children, finished_run, plans_applied, rows, s
 pytestmark = pytest.mark.slow
 
 MIXED, ATTACHED = ROOT / "configs/oai.yaml", ROOT / "configs/oai-attach.yaml"
-PATIENT = {"scheduler.policy": "random", "scheduler.period_ttis": 50, "scheduler.deadline": "500ms"}
+PATIENT = {"warmup": 0, "scheduler.policy": "random", "scheduler.period_ttis": 50, "scheduler.deadline": "500ms"}
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def interrupted(run, folder):
 
 
 def test_a_faster_enb_shares_a_cluster_with_emulated_cells_and_ends_with_the_run(build, ring, tmp_path):
-    keys = {"duration": "2s", "scheduler.deadline": "500ms", **cell(build, ring, "--speed=1.7")}
+    keys = {"duration": "2s", "warmup": 0, "scheduler.deadline": "500ms", **cell(build, ring, "--speed=1.7")}
     summary = finished_run(tmp_path / "run", keys, MIXED)
     real = summary["agents"]["enb-0"]
     assert summary["radios"] == {"emulated": 2, "oai": 1}
@@ -119,7 +119,7 @@ def test_with_real_cells_alone_another_takes_the_lead_when_one_stops(build, tmp_
             settings = {"LD_PRELOAD": str(build / "libranloop_oai.so"), "RANLOOP_RING": each["ring"]}
             enbs.append(stack.enter_context(subprocess.Popen(build / "lte-softmodem", env=os.environ | settings)))
             stack.callback(enbs[-1].kill)
-        keys = {"oai": json.dumps(cells), "scheduler.period_ttis": 50, "scheduler.deadline": "500ms"}
+        keys = {"oai": json.dumps(cells), "warmup": 0, "scheduler.period_ttis": 50, "scheduler.deadline": "500ms"}
         with started("run", ATTACHED, "--out", folder, *sets(keys)) as run:
             more_plans(folder, "enb-1", 1)
             for stopped, other in zip(enbs, reversed(names), strict=True):
