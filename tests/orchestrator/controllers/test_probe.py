@@ -13,9 +13,9 @@ NAMES = ["cell-0", "cell-1", "cell-2"]
 @pytest.mark.slow
 def test_the_probe_learns_the_gains_that_were_set_and_writes_a_file_that_a_config_can_name(tmp_path):
     relative_db = np.array([[0, -4, -13], [-9, 0, -80], [-16, -6, 0]])  # [the UE's cell, the cell heard]
-    keys = {"clock": "lockstep", "emulated.sites": 3, "emulated.sectors": 1, "emulated.agents": 1}
+    keys = {"clock": "lockstep", "emulated.sites": 3, "emulated.sectors": 1, "emulated.ue_antennas": 1}
     keys |= {"emulated.ues_per_cell": 1, "emulated.fading": "false", "emulated.snr_db": (35 + relative_db).tolist()}
-    (tmp_path / "lab.yaml").write_text("scheduler: {interference: interference.csv}\n")
+    (tmp_path / "lab.yaml").write_text("emulated: {agents: 1}\nscheduler: {interference: interference.csv}\n")
     done = ranloop("probe", "lab.yaml", "--turn=300", "--rounds=1", *sets(keys), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     learned = read_interference(tmp_path / "interference.csv", None, NAMES)
