@@ -77,7 +77,7 @@ class OaiRadio(Radio):
         return None
 
     def wakeup(self) -> int | None:
-        return self._enb.ring.wakeup() if self._enb.ring else None
+        return self._enb.ring.wakeup() if self._enb.ring and self._setup.wake_agent else None
 
     def observe(self, name: str) -> AnyArray:
         if name in UPLINK_OBSERVATIONS:

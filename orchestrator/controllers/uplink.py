@@ -36,8 +36,9 @@ class UplinkController(Controller):
             "min_bits": self._terms.min_bits,
             "circuit_power_w": circuit_power_w,
         }
-        self.emulation = msgspec.to_builtins(msgspec.convert(section.model_dump() | derived, Settings))
-        self.emulation["max_power_w"] = self._terms.max_power_w  # a real UE reports its power as a distance from this
+        settings = msgspec.to_builtins(msgspec.convert(section.model_dump() | derived, Settings))
+        # A real UE reports its power as its headroom below the most.
+        self.emulation = settings | {"max_power_w": self._terms.max_power_w}
 
     def prepare(self) -> None:
         from ranloop.orchestrator.solvers.uplink import methods

@@ -48,6 +48,7 @@ class OaiGroup(CellGroup[OaiCell]):
             scs_khz=self.context.scs_khz,
             tdd=self.context.tdd or "",
             outer_loop=cell.link_adaptation == "outer_loop",
+            wake_agent=cell.wake_agent,
             slices=[(each.ues, each.share) for each in self.context.slices],
             uplink=convert(features.get("uplink", {}), OaiUplink),
         )

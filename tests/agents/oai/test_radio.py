@@ -174,6 +174,9 @@ def test_a_sleeping_agent_is_woken_by_the_next_tti_and_by_nothing_else(bench):
             assert radio.wakeup() is None, "a TTI is waiting"
             assert radio.step(tti + 1)
         assert radio.sample(6)[0]["oai.wake_us"] > 0
+    bench.setup = replace(bench.setup, wake_agent=False)
+    with closing(bench.radio()) as radio:
+        assert radio.wakeup() is None
 
 
 def test_an_enb_that_never_schedules_is_given_up_on(bench):

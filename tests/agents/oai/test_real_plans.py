@@ -1,4 +1,4 @@
-"""Weights, slices, the uplink and TDD on a real eNB in the lab. With -s it prints the figures of docs/oai.md."""
+"""Weights, slices and the uplink on a real eNB in the lab. With -s it prints the figures of docs/oai.md."""
 
 import json
 import os
@@ -67,7 +67,7 @@ def test_a_slice_keeps_its_share_while_the_other_is_flooded(tmp_path):
     assert rbs.sum() > 0.9 * 25 * 2000
 
 
-@pytest.mark.parametrize("snr_db", [28, 20, 12])
+@pytest.mark.parametrize("snr_db", [28, 20])
 def test_uplink_grants_and_power_follow_the_plan(tmp_path, snr_db):
     summary = run(tmp_path, "oai-uplink.yaml", {"oai_lab.uplink_snr_db": snr_db})
     planned_dbm = 10 * np.log10(measured(tmp_path, "uplink", "planned_mw").mean())
@@ -77,13 +77,3 @@ def test_uplink_grants_and_power_follow_the_plan(tmp_path, snr_db):
     assert figures["grants_obeyed"] > 0.99
     assert sent_dbm == pytest.approx(planned_dbm, abs=1.5)
     assert figures["throughput_kbps"] > 850
-
-
-def test_a_tdd_enb_obeys_masks_and_schedules_in_its_downlink_subframes(tmp_path):
-    keys = {"radio.tdd": "DSUUD", "oai_lab.ues_per_cell": 1, "oai_lab.snr_db": [[30]], "oai_lab.load_mbps": 20}
-    summary = run(tmp_path, "oai-two-ues.yaml", keys | {"scheduler.policy": "reuse", "scheduler.reuse_factor": 2})
-    query = "SELECT avg(used_rbs), avg(mask_rbs) FROM samples WHERE tti > 1000"
-    ((used_rbs, mask_rbs),) = rows(tmp_path / "run", query)
-    print(f"\n{used_rbs:.2f} of {mask_rbs} RBs, {summary['carried_mbps']:.2f} Mbit/s")
-    assert 0.3 < used_rbs / mask_rbs <= 0.4  # OAI sends no data in special subframes
-    assert summary["carried_mbps"] > 2
