@@ -34,7 +34,7 @@ def keys(made, plugin, ring, duration_s, **changes):
         "keep": True,
         **changes,
     }
-    return [ROOT / "configs/oai.yaml", *sets({"oai": json.dumps([cell], default=str), "duration": duration_s})]
+    return [ROOT / "configs/oai.yaml", *sets({"oai": json.dumps([cell], default=str), "duration": duration_s, "warmup": 0})]
 
 
 @pytest.mark.timeout(600)
