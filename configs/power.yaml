@@ -10,7 +10,7 @@ emulated:
   small_cells: {kind: micro, per_hexagon: 2}
   ues_per_cell: 15
   indoor_share: 0.8
-  load_mbps: 25
+  load_mbps: 12
   agents: 2
 power:
   enabled: true

@@ -29,7 +29,7 @@ _OPEN_BAND: Keys = {"scheduler.policy": "first_fit"}
 _RATES_ALONE: Keys = {"power.edge_sinr_db": -30, "power.max_reduction_db": 90}  # the paper's problem
 _SMALL_CELLS: Keys = {
     "radio.preset": "5g", "emulated.sites": 1, "emulated.small_cells.kind": "micro", "emulated.ues_per_cell": 15,
-    "emulated.load_mbps": 25,
+    "emulated.load_mbps": 12,
 }  # fmt: skip
 # Each case's keys, and those of each plan that is compared with full power on it.
 _LOOPS: dict[str, tuple[Keys, dict[str, Keys]]] = {

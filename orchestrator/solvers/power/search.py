@@ -33,7 +33,7 @@ def improve(problem: PowerProblem, serving: IntArray, effort: Effort) -> PowerPl
     end_s, trials = time.monotonic() + effort.time_limit_s, effort.trials
     best = balance(problem, serving)
     while True:
-        overload, total_w = _overload(best), best.rb_power_w.sum()
+        overload, total_w = _overload(best), _spent_w(best, serving)
         for users, stations in _moves(problem, serving, best):
             if trials <= 0 or time.monotonic() > end_s:
                 return best.plan(serving)
@@ -47,12 +47,17 @@ def improve(problem: PowerProblem, serving: IntArray, effort: Effort) -> PowerPl
             if overload > 0:
                 better = _overload(tried) < overload * (1 - saving)
             else:
-                better = tried.rb_power_w.sum() < total_w * (1 - saving) and _overload(tried) == 0
+                better = _spent_w(tried, moved) < total_w * (1 - saving) and _overload(tried) == 0
             if better:
                 serving, best = moved, tried
                 break
         else:
             return best.plan(serving)
+
+
+def _spent_w(state: Balance, serving: IntArray) -> float:
+    """The sum of the powers where every band is full. A station that a floor holds up pays only for what it uses."""
+    return float(state.shares @ state.rb_power_w[serving])
 
 
 def _overload(state: Balance) -> float:
