@@ -48,7 +48,12 @@ _VARIANTS: tuple[dict[str, object], ...] = (
     {"joint.plan_delay_ttis": 20},
     {"joint.enabled": False, "emulated.mac": "best_subband"},
 )
-_FIGURES = {"ue_p5_mbps": "5th-percentile UE throughput", "carried_mbps": "carried", "rb_power_w": "RB power"}
+_FIGURES = {
+    "ue_p5_mbps": "5th-percentile UE throughput",
+    "carried_mbps": "carried",
+    "rb_power_w": "RB power",
+    "delay_p99_ms": "p99 delay",
+}
 
 
 class _Expected(msgspec.Struct):
@@ -69,19 +74,30 @@ def run(cases: Path | None) -> Iterator[Row]:
     yield from _slow_qpu()
     yield _degenerate()
     yield from against_off()
+    yield from other_loads()
     yield from variants()
 
 
 def against_off() -> Iterator[Row]:
-    """With default settings, at 10% and 100% of what an open band carries when every queue is full."""
-    for layout, keys in _LAYOUTS.items():
+    """With default settings, at full load and a tenth of it. Full load is what an open band carries from full queues."""
+    for layout in _LAYOUTS:
         full_mbps = _capacity_mbps(layout)
-        for share, targets in ((0.1, {"rb_power_w": (None, 3)}), (1, {"ue_p5_mbps": (20, None)})):
-            case = {**_LOOP, **keys, "emulated.load_mbps": round(share * full_mbps, 2)}
-            off, on = over_seeds(case), over_seeds({**case, "joint.enabled": True})
-            for figure, words in _FIGURES.items():
-                what = f"{layout}, {share:.0%}: {words}, with joint transmission against without"
-                yield change(what, on[figure], off[figure], *targets.get(figure, ()))
+        yield from _on_and_off(layout, round(0.1 * full_mbps, 2), {"rb_power_w": (None, 3)})
+        yield from _on_and_off(layout, round(full_mbps, 2), {"ue_p5_mbps": (20, None)})
+
+
+def other_loads() -> Iterator[Row]:
+    """The demo's, one near the most that can be carried whole, and one that keeps every queue full."""
+    for load_mbps in (5, 9, 100):
+        yield from _on_and_off("9 cells", load_mbps, {})
+
+
+def _on_and_off(layout: str, load_mbps: float, targets: Mapping[str, tuple[int | None, int | None]]) -> Iterator[Row]:
+    case = {**_LOOP, **_LAYOUTS[layout], "emulated.load_mbps": load_mbps}
+    off, on = over_seeds(case), over_seeds({**case, "joint.enabled": True})
+    for figure, words in _FIGURES.items():
+        what = f"{layout}, {load_mbps:g} Mbit/s: {words}, with joint transmission against without"
+        yield change(what, on[figure], off[figure], *targets.get(figure, (None, None)))
 
 
 def variants() -> Iterator[Row]:

@@ -5,7 +5,7 @@ A UE has the receiver that it has on other RBs: it combines its antennas for its
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -145,7 +145,7 @@ def propagate(channels: Channels, heard: Float32Array, tti: int, beams: ComplexA
     """Gives the `blocks` that were sent in `tti` their SINR and leak. `beams` is [cell, joint rb, stream, station]."""
     links, gains = np.empty(_STATIONS, np.int64), np.empty(_STATIONS, np.complex128)
     for cell, rb, stream in np.ndindex(blocks.shape):
-        block = blocks[cell, rb, stream]
+        block: Any = blocks[cell, rb, stream]
         if block.bits == 0:
             continue
         noise = _hear(channels, heard, cell, block.ue, rb, links)

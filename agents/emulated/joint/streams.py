@@ -6,7 +6,7 @@ three then know the same, and each works out the same streams for that TTI.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def pack_streams(users: AnyArray, beams: AnyArray, rates: AnyArray) -> Float32Ar
 def follow_ues(backlog_bits: IntArray, delivered_bits: IntArray, forgetting: float, ues: AnyArray) -> None:
     """How long each has had a queue that its cell's scheduler did not empty, and its mean rate."""
     for cell, ue in np.ndindex(ues.shape):
-        state = ues[cell, ue]
+        state: Any = ues[cell, ue]
         state.queued_ttis = state.queued_ttis + 1 if backlog_bits[cell, ue] else 0
         # The tiny term keeps an idle UE's mean out of the denormals, which are slow.
         state.mean_bits += forgetting * (delivered_bits[cell, ue] - state.delivered_bits + 1e-20 - state.mean_bits)
@@ -108,7 +108,8 @@ def fill(
     """Takes the bits of `blocks` [cell, joint rb, stream] from the queues. One that has emptied since gives none."""
     ue_count = ues.shape[1]
     for cell, rb, stream in np.ndindex(blocks.shape):
-        block, row = blocks[cell, rb, stream], triplets[cell, rb, stream]
+        block: Any = blocks[cell, rb, stream]
+        row = triplets[cell, rb, stream]
         # Those that failed in this place go back first.
         backlog_bits[cell, block.ue] += block.bits
         block.bits = 0
@@ -129,7 +130,7 @@ def decode(
     leaks: FloatArray, delivered_bits: IntArray, totals: AnyArray, sums: AnyArray,
 ) -> None:  # fmt: skip
     for cell, rb, stream in np.ndindex(blocks.shape):
-        block = blocks[cell, rb, stream]
+        block: Any = blocks[cell, rb, stream]
         if block.bits == 0:
             continue
         state, total, own = ues[cell, block.ue], totals[cell], sums[cell]

@@ -32,7 +32,8 @@ def by_interference(interference: FloatArray, rbs: int) -> list[list[list[int]]]
 
 def _greedy(worth: FloatArray) -> IntArray:
     """[triplet, 3]. Each is the best pair that is left, with the best third. One or two cells may stay alone."""
-    free, triplets = np.ones(len(worth), bool), []
+    free = np.ones(len(worth), bool)
+    triplets: list[list[int]] = []
     firsts, seconds = np.triu_indices(len(worth), 1)
     order = np.argsort(-worth[firsts, seconds], kind="stable")
     for first, second in zip(firsts[order], seconds[order], strict=True):
@@ -42,7 +43,7 @@ def _greedy(worth: FloatArray) -> IntArray:
             free[[first, second]] = False
             third = np.where(free, worth[first] + worth[second], -1).argmax()
             free[third] = False
-            triplets.append((first, second, third))
+            triplets.append([first, second, int(third)])
     return np.array(triplets)
 
 
