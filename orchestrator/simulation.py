@@ -60,6 +60,7 @@ class Simulation:
         self._stepped = [(radio, deque[bytes](maxlen=max(periods))) for radio in self.radios]
         self._delay_ttis, self._hold_ttis = config.control.plan_delay_ttis, config.ttis_in(config.control.hold)
         self._driven, self._rbs = driven, config.radio.rbs
+        self._overflowing = tuple("overflow" in radio.capabilities.obeys for radio in self.radios)
         self._ues = max(radio.capabilities.ues for radio in self.radios)
         self._sampled_tti = self._ticket = 0
         self._due_tti = 0  # when a delayed plan, an old plan or a radio's change next needs looking after
@@ -103,7 +104,7 @@ class Simulation:
         for observed in loop.observed:
             arrays[observed] = observe(observed)
         loop.figures.add_to(arrays)
-        return Observation(period, self.tti, self._rbs, windows, arrays, math.inf)
+        return Observation(period, self.tti, self._rbs, windows, arrays, math.inf, self._overflowing)
 
     def observe(self, name: str) -> AnyArray:
         if len(self.radios) == 1:

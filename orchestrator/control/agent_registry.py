@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ranloop.agents.protocol.codec import encode
-from ranloop.agents.protocol.messages import VERSION, Goodbye, Heartbeat, Hello, Ready, Refusal, Rejoin
+from ranloop.agents.protocol.messages import VERSION, Capabilities, Goodbye, Heartbeat, Hello, Ready, Refusal, Rejoin
 from ranloop.agents.protocol.sockets import DEAD_CONNECTION_NS, HEARTBEAT_NS
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.control.link import Link
@@ -82,6 +82,14 @@ class AgentRegistry:
             )
         if can.revision < planned.revision:
             raise InputError(f"{name} is too old for the keys that this config sets; install this release on its host")
+        if can.tdd != planned.tdd:
+            raise InputError(
+                f"{name} runs {can.tdd or 'FDD'}, where the config gives it {planned.tdd or 'FDD'}; make the two agree"
+            )
+        if can.contiguous > planned.contiguous or can.least_rbs > planned.least_rbs:
+            raise InputError(
+                f"{name} needs {_mask_shape(can)}, where the config gives it {_mask_shape(planned)}; make the two agree"
+            )
         for key in link.needs:
             if key not in ready.features:
                 raise InputError(f"{name} is too old for {key}, and would ignore it; install this release on its host")
@@ -162,3 +170,7 @@ class AgentRegistry:
             self._reported_silent.add(link)
             self._journal.event("agent_silent", link.spec.name, cause)
         link.silent = True
+
+
+def _mask_shape(can: Capabilities) -> str:
+    return f"masks of {'one run' if can.contiguous else 'any runs'} of at least {can.least_rbs} RBs"

@@ -22,13 +22,21 @@ _decode_shares = msgspec.msgpack.Decoder(list[dict[str, WireArray]]).decode
 def plain_observation(observation: Observation) -> Plain:
     windows = [_plain_array(window) for window in observation.windows]
     arrays = {name: _plain_array(array) for name, array in observation.arrays.items()}
-    return observation.period, observation.tti, observation.rbs, windows, arrays, observation.budget_s
+    return (
+        observation.period,
+        observation.tti,
+        observation.rbs,
+        windows,
+        arrays,
+        observation.budget_s,
+        observation.overflowing,
+    )
 
 
 def observation_from(plain: Plain) -> Observation:
-    period, tti, rbs, windows, arrays, budget_s = plain
+    period, tti, rbs, windows, arrays, *rest = plain
     arrays = {name: np.ndarray(*array) for name, array in arrays.items()}
-    return Observation(period, tti, rbs, [np.ndarray(*window) for window in windows], arrays, budget_s)
+    return Observation(period, tti, rbs, [np.ndarray(*window) for window in windows], arrays, *rest)
 
 
 def plain_attempt(attempt: Attempt) -> Plain:

@@ -230,7 +230,12 @@ class ControlLoop:
             self._figures.add_to(period.arrays)
         budget_s = math.inf if self._lockstep else (period.opened_ns + self._deciding_ns - monotonic_ns()) / 1e9
         tti = (period.number + 1) * self._period_ttis
-        return Observation(period.number, tti, self._rbs, windows(period, links), period.arrays, max(0, budget_s))
+        overflowing = None
+        if self._needs_fitting:  # by what each agent has confirmed, since an older one offers less than was planned
+            overflowing = tuple("overflow" in (link.capabilities or link.spec.capabilities).obeys for link in links)
+        return Observation(
+            period.number, tti, self._rbs, windows(period, links), period.arrays, max(0, budget_s), overflowing
+        )
 
     def _conclude(self, answer: Attempt) -> None:
         period, self._deciding = self._deciding, None

@@ -86,17 +86,14 @@ class Coordinated(SizedMasks):
 
 
 class CoordinatedByUse(Coordinated):
-    """Small masks for the RBs that cells use, and overflow for their bursts. See docs/algorithms/masks.md."""
+    """Small masks for the RBs that cells use, and overflow for their bursts. See docs/algorithms/scheduler.md."""
 
     def __init__(self, testbed: Testbed) -> None:
         super().__init__(testbed)
         self._slot_s = testbed.config.slot_s
         able = [self.settings.overflow and "overflow" in spec.capabilities.obeys for spec in testbed.specs]
-        self._overflows = np.repeat(able, [spec.cell_count for spec in testbed.specs])
+        self._may_overflow = np.repeat(able, [spec.cell_count for spec in testbed.specs])
         self.plans = ("masks", "overflow") if any(able) else ("masks",)
-        tdd = next((spec.capabilities.tdd for spec in testbed.specs if spec.capabilities.tdd), "D")
-        # A special slot carries less, but its RBs interfere like any others.
-        self._downlink_share = max(1, len(tdd) - tdd.count("U")) / len(tdd)
 
     def prepare(self) -> None:
         trial = self._make_planner("live")
@@ -104,11 +101,11 @@ class CoordinatedByUse(Coordinated):
             self._interference, self.rbs, self.group_rbs, lambda sizes: trial.plan(sizes).masks
         )
         super().prepare()
-        # A cell without overflow needs room for its bursts in the mask.
-        floor_rbs = np.where(self._overflows, self.floor_rbs, max(self.floor_rbs, self._share_rbs))
-        self._use_sizer = UseSizer(floor_rbs, self._share_rbs)
-        self._usage = UsageTracker(self.cells, self.rbs, self._slot_s, self._downlink_share)
-        band_rbs_per_s = self.rbs * self._downlink_share / self._slot_s
+        self._overflows = self._may_overflow
+        self._overflowing: tuple[bool, ...] | None = None
+        self._use_sizer = UseSizer(self._floors_rbs(), self._share_rbs)
+        self._usage = UsageTracker(self.cells, self.rbs, self._slot_s, self.downlink_share)
+        band_rbs_per_s = self.rbs * self.downlink_share / self._slot_s
         self._overflow = OverflowPlanner(
             self._interference, self.rbs, self.settings.overflow_delay * band_rbs_per_s, _SATURATION_S * band_rbs_per_s,
             group_rbs=self.group_rbs, contiguous=self.contiguous,
@@ -120,6 +117,10 @@ class CoordinatedByUse(Coordinated):
         self._overflow.plan(np.ones((self.cells, self.rbs), bool), Usage(self._usage.busy, self._usage.request_rbs))
 
     def decide(self, observation: Observation) -> Decision:
+        if observation.overflowing != self._overflowing:
+            self._overflowing, self._replan_tti = observation.overflowing, 0
+            self._overflows = self._may_overflow & observation.can_overflow
+            self._use_sizer.floor_rbs = self._floors_rbs()
         usage = self._usage
         usage.update(observation)
         sizes = self._use_sizer.grant(usage.used_rbs)
@@ -138,3 +139,7 @@ class CoordinatedByUse(Coordinated):
 
     def _first_sizes(self) -> IntArray:
         return np.full(self.cells, self._share_rbs)
+
+    def _floors_rbs(self) -> IntArray:
+        """A cell without overflow needs room for its bursts in the mask."""
+        return np.where(self._overflows, self.floor_rbs, max(self.floor_rbs, self._share_rbs))

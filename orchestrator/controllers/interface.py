@@ -46,12 +46,19 @@ class Observation:
     windows: list[AnyArray]  # per agent, [tti, 2, cell]: each TTI's request and RBs used
     arrays: dict[str, AnyArray]  # [cell, ...] for each name in `observes`; zero for a cell that sent none
     budget_s: float  # what is left of the deadline; infinite in lockstep, where no clock may decide anything
+    overflowing: tuple[bool, ...] | None = None  # per agent: whether its radio obeys `overflow`; None for all
     _means: FloatArray | None = field(default=None, init=False, repr=False, compare=False)
 
     @cached_property
     def present(self) -> BoolArray:
         """[cell]: whether it reported in this period."""
         return np.concatenate([np.full(window.shape[2], len(window) > 0) for window in self.windows])
+
+    @property
+    def can_overflow(self) -> BoolArray:
+        """[cell], for a controller that plans `overflow`: a cell that cannot has only its mask, even in a burst."""
+        cells = [window.shape[2] for window in self.windows]
+        return np.repeat(self.overflowing or [True] * len(cells), cells)
 
     @property
     def request_rbs(self) -> FloatArray:

@@ -51,12 +51,12 @@ class UseSizer:
     """
 
     def __init__(self, floor_rbs: IntArray, share_rbs: int) -> None:
-        self._floor_rbs, self._ceiling_rbs = floor_rbs, np.maximum(floor_rbs, share_rbs)
+        self.floor_rbs, self._ceiling_rbs = floor_rbs, np.maximum(floor_rbs, share_rbs)
         self._granted = self._ceiling_rbs
 
     def grant(self, used_rbs: FloatArray) -> IntArray:
         kept = _steady(self._granted, _USE_HEADROOM * used_rbs)
-        self._granted = np.clip(kept, self._floor_rbs, self._ceiling_rbs).astype(np.int64)
+        self._granted = np.clip(kept, self.floor_rbs, self._ceiling_rbs).astype(np.int64)
         return self._granted
 
 

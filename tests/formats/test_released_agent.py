@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+import ranloop
 from tests.needs import ROOT, program
 from tests.runs import free_url, sets, started, summary_of
 
@@ -37,3 +38,5 @@ def test_an_agent_of_the_first_release_serves_a_run(tmp_path):
     assert summary["reports"] == {"expected": 3 * 350, "received": 3 * 350, "lost": 0}
     assert summary["controllers"]["masks"]["plans"]["applied"] == 3
     assert summary["carried_mbps"] > 1 and summary["rbs"]["mask"] < 50
+    # It cannot overflow, so its masks must hold its bursts: a third of the band, where cells that can get a few RBs.
+    assert ranloop.load(tmp_path / "run").masks()[1].sum(axis=2).min() >= 50 // 3

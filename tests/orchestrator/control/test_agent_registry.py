@@ -2,6 +2,7 @@ from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
+from msgspec.structs import replace
 
 from ranloop.agents.connection import Connection
 from ranloop.agents.protocol.messages import AGENT_FEATURES, VERSION, Capabilities, Heartbeat, Hello, Ready
@@ -49,3 +50,15 @@ def test_an_agent_that_would_ignore_a_key_of_the_run_is_refused():
         registry.make_ready(link, Ready("run", link.spec.capabilities), [])
     registry.make_ready(link, Ready("run", link.spec.capabilities, AGENT_FEATURES), [])
     assert link.capabilities
+
+
+@pytest.mark.parametrize(
+    ("differs", "words"),
+    [({"tdd": "DDDSU"}, "runs DDDSU"), ({"contiguous": True}, "needs masks of one run"), ({"least_rbs": 5}, "least 5")],
+)
+def test_a_radio_that_is_not_what_the_controllers_were_told_is_refused(differs, words):
+    link = Link(0, agent_spec("a", slice(0, 1)), b"")
+    with pytest.raises(InputError, match=words):
+        AgentRegistry([link], None, None, 0).make_ready(
+            link, Ready("run", replace(link.spec.capabilities, **differs)), []
+        )
