@@ -8,7 +8,7 @@ from msgspec import Struct
 from ranloop.base.arrays import FloatArray
 from ranloop.hw.radio.coefficients import interference_matrix
 from ranloop.hw.radio.layout import Layout, Station
-from ranloop.hw.radio.urban import PROPAGATIONS
+from ranloop.hw.radio.propagation import Propagation
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.inputs.matrix import read_interference
 from ranloop.orchestrator.radios.group import AgentSpec, Features
@@ -45,7 +45,7 @@ class Testbed:
         if self._given_interference is not None:
             return self._given_interference
         radio = self.config.radio
-        propagation = PROPAGATIONS[self.config.emulated.path_loss_under(radio.standard)]
+        propagation = next(filter(None, (group.propagation for group in self.groups)), Propagation)
         matrix, first = interference_matrix(propagation(self.layout, radio.rbs, radio.carrier_ghz)), 0
         for group in self.groups:
             own = slice(first, first := first + len(group.cell_names))

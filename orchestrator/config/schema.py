@@ -110,6 +110,8 @@ class Config(Section):
             hosts=tuple(self.lab.hosts),
             controllers=tuple(self.enabled_sections),
             python_path=tuple(self.python_path or ()),
+            joint_within_sites=self.joint.chosen_triplets(self.controllers) == "site",
+            uplink_by_distance=self.uplink.path_loss != "downlink",
         )
         oai = LabGroup(self.oai, self.oai_lab, context) if self.oai_lab else OaiGroup(self.oai, context)
         return [EmulatedGroup(self.emulated, context), oai, ExternalGroup(self.radios, context)]

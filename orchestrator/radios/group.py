@@ -17,6 +17,7 @@ from ranloop.base.units import RateMbps
 from ranloop.hw.radio.layout import Layout
 from ranloop.hw.radio.numerology import Numerology
 from ranloop.hw.radio.power import Generation
+from ranloop.hw.radio.propagation import Propagation
 
 Features = dict[str, dict[str, Any]]  # each controller's `emulation`, by its name
 
@@ -51,6 +52,8 @@ class RadioContext:
     hosts: tuple[str, ...]
     controllers: tuple[str, ...]  # the optional built-in ones that are on
     python_path: tuple[str, ...]
+    joint_within_sites: bool = False  # its triplets are to be the three sectors of a site
+    uplink_by_distance: bool = False  # its path loss has a model of its own
 
     @property
     def numerology(self) -> Numerology:
@@ -168,6 +171,15 @@ class RadioGroup(ABC):
     def interference(self) -> FloatArray | None:
         """[cell, cell] among its own cells, as Testbed.interference, if it knows better than the geometry."""
         return None
+
+    @property
+    def propagation(self) -> type[Propagation] | None:
+        """The model for the geometry, if it has a say in that. The first group's holds for the whole testbed."""
+        return None
+
+    def flood_keys(self, load_mbps: float) -> dict[str, object]:
+        """The dotted keys that offer each of its cells this constant load, if ranloop makes its traffic."""
+        return {}
 
     def read_inputs(self) -> None:  # noqa: B027
         """Reads its files, so that a fault in one is told before anything starts."""

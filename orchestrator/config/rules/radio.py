@@ -19,11 +19,6 @@ def conflicts(config: Config) -> Iterator[Conflict]:
         for name in dict.fromkeys(group.cell_names):
             if (other := owners.setdefault(name, group.key)) != group.key:
                 yield f"{group.key} {other}", f"{group.key}: {name} is in {other} too; remove one, or rename it"
-    if config.emulated.snr_db and config.uplink.enabled and config.uplink.path_loss != "downlink":
-        yield (
-            "uplink.path_loss emulated.snr_db",
-            "uplink.path_loss: UEs with the SNRs of emulated.snr_db have no distance; set it to downlink",
-        )
     yield from _capabilities(config)
 
 
@@ -40,12 +35,6 @@ def _standard(config: Config) -> Iterator[Conflict]:
     if radio.standard == "lte":
         if radio.scs_khz != 15:
             yield "radio.scs_khz radio.standard", "radio.scs_khz: LTE has only 15 kHz; set radio.standard to nr"
-        if radio.tdd and config.emulated.cells:
-            yield (
-                "radio.tdd radio.standard",
-                "radio.tdd: LTE's special subframes and its feedback times under TDD are not emulated; "
-                "set radio.standard to nr, which at 15 kHz has slots of the same length",
-            )
         return
     if radio.rbs > (most := nr.MOST_RBS[radio.scs_khz]):
         yield "radio.rbs radio.scs_khz", f"radio.rbs is {radio.rbs}, and NR has at most {most} at {radio.scs_khz} kHz"

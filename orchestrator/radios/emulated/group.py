@@ -22,7 +22,8 @@ from ranloop.base.arrays import FloatArray
 from ranloop.base.section import Conflict, Line
 from ranloop.hw.radio.layout import Layout, SmallCells, hexagonal_layout, listed_layout
 from ranloop.hw.radio.nr import Pdsch
-from ranloop.hw.radio.urban import PathLoss
+from ranloop.hw.radio.propagation import Propagation
+from ranloop.hw.radio.urban import PROPAGATIONS, PathLoss
 from ranloop.orchestrator.inputs.trace import read_cqi_trace, read_load_trace
 from ranloop.orchestrator.radios.emulated import overview, rules
 from ranloop.orchestrator.radios.emulated.air import is_networked, provide_air
@@ -114,6 +115,18 @@ class EmulatedGroup(RadioGroup):
     @property
     def interference(self) -> FloatArray | None:
         return interference_of(self._section.snr_db) if self._section.snr_db else None
+
+    @property
+    def propagation(self) -> type[Propagation]:
+        return PROPAGATIONS[self._path_loss]
+
+    def flood_keys(self, load_mbps: float) -> dict[str, object]:
+        keys: dict[str, object] = {
+            "emulated.load_mbps": load_mbps,
+            "emulated.trace": None,
+            "emulated.traffic": "constant",
+        }
+        return keys if self._section.cells else {}
 
     def load_errors(self) -> Iterator[Conflict]:
         return rules.load_errors(self._section)

@@ -1,14 +1,16 @@
 """Checks of the `emulated` section that span several keys."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
+from ranloop.agents.protocol.joint import TRIPLET
 from ranloop.base.errors import InputError
 from ranloop.base.message_text import listed, quoted
 from ranloop.base.section import Conflict
-from ranloop.hw.radio.layout import WRAPPING_SITES, Layout
+from ranloop.hw.radio.layout import WRAPPING_SITES, Layout, ListedCell
 from ranloop.orchestrator.inputs.sites import MAX_CELLS, SiteList
 from ranloop.orchestrator.radios.emulated.section import Emulated
 from ranloop.orchestrator.radios.group import RadioContext
@@ -63,6 +65,14 @@ def conflicts(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
         yield from _link_gains(emulated)
         yield from _slices(emulated, context)
         yield from _runs(emulated, context)
+        if "joint" in context.controllers:
+            yield from _triplets(emulated, context)
+        if context.standard == "lte" and context.tdd:
+            yield (
+                "radio.tdd radio.standard",
+                "radio.tdd: LTE's special subframes and its feedback times under TDD are not emulated; "
+                "set radio.standard to nr, which at 15 kHz has slots of the same length",
+            )
 
 
 def stray_hot_spots(emulated: Emulated, layout: Layout) -> Iterator[Conflict]:
@@ -118,6 +128,37 @@ def _snr_matrix(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]
             "joint.enabled emulated.snr_db",
             "joint.enabled: it needs to know where the UEs are; turn it off, or remove emulated.snr_db",
         )
+    if "uplink" in context.controllers and context.uplink_by_distance:
+        yield (
+            "uplink.path_loss emulated.snr_db",
+            "uplink.path_loss: UEs with the SNRs of emulated.snr_db have no distance; set it to downlink",
+        )
+
+
+def _triplets(emulated: Emulated, context: RadioContext) -> Iterator[Conflict]:
+    if emulated.cells < TRIPLET:
+        yield (
+            "joint.enabled emulated.sites emulated.sectors emulated.site_list",
+            f"joint.enabled: a triplet is three cells, and the testbed has {emulated.cells}; add cells, or turn it off",
+        )
+    elif not context.joint_within_sites:
+        return
+    elif emulated.site_list and (odd := _first_odd_site(emulated.site_list.listing.cells)):
+        yield (
+            "joint.triplets joint.enabled emulated.site_list",
+            "joint.triplets: site needs each site to be three rows of the site list together, with one position and "
+            f"an azimuth each, and the site of {quoted(odd.name)} is not that; choose across_sites",
+        )
+    elif emulated.sectors != TRIPLET or emulated.small_cells:
+        yield (
+            "joint.triplets joint.enabled emulated.sectors emulated.small_cells",
+            "joint.triplets: site needs sites of three sectors, without small cells; choose across_sites",
+        )
+
+
+def _first_odd_site(cells: Sequence[ListedCell]) -> ListedCell | None:
+    sites = (list(site) for _, site in groupby(cells, lambda cell: (cell.x_m, cell.y_m)))
+    return next((site[0] for site in sites if [cell.azimuth_deg is not None for cell in site] != [True] * 3), None)
 
 
 def _link_gains(emulated: Emulated) -> Iterator[Conflict]:
