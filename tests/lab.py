@@ -98,11 +98,15 @@ class Lab:
         return report["end"]["sum_received"]["bytes"]
 
     def drop_priority(self):
-        """With no radio to wait for, OAI's real-time threads would take every core of a small machine."""
+        """With no radio to wait for, OAI's real-time threads would take every core of a small machine.
+
+        They also give way to the agent, which on a crowded one would fall a whole ring behind so many threads.
+        """
         for pid in self.processes("enb") + self.processes("ue"):
             with suppress(psutil.Error, ProcessLookupError):
                 for thread in psutil.Process(pid).threads():
                     os.sched_setscheduler(thread.id, os.SCHED_OTHER, os.sched_param(0))
+                    os.setpriority(os.PRIO_PROCESS, thread.id, 8)
 
 
 @contextmanager

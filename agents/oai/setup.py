@@ -53,7 +53,7 @@ class OaiSetup(Struct, frozen=True, tag_field="kind", tag="oai"):
     scs_khz: int = 15
     tdd: str = ""
     outer_loop: bool = True
-    wake_agent: bool = True
+    wake_agent: bool = False
     slices: list[tuple[int, float]] = []  # the UEs and the share of each
     uplink: OaiUplink = OaiUplink()
 

@@ -22,6 +22,7 @@ _SHORTEST_LEASE_S = 0.1  # or a pause of the agent would open the band
 
 class OaiGroup(CellGroup[OaiCell]):
     key = driver = "oai"
+    _simulated = False  # its base stations are known to have no radio to keep up with
 
     def capabilities(self, cell: OaiCell) -> Capabilities:
         context = self.context
@@ -48,7 +49,7 @@ class OaiGroup(CellGroup[OaiCell]):
             scs_khz=self.context.scs_khz,
             tdd=self.context.tdd or "",
             outer_loop=cell.link_adaptation == "outer_loop",
-            wake_agent=cell.wake_agent,
+            wake_agent=self._simulated if cell.wake_agent is None else cell.wake_agent,
             slices=[(each.ues, each.share) for each in self.context.slices],
             uplink=convert(features.get("uplink", {}), OaiUplink),
         )

@@ -38,8 +38,8 @@ class OaiCell(RadioCell):
     """The stock downlink scheduler that works inside an eNB's mask. If absent, the one that its config names."""
     link_adaptation: Literal["outer_loop", "oai"] = "outer_loop"
     """Whether an eNB corrects each UE's MCS and uplink gain by its block errors. A gNB always corrects its MCS."""
-    wake_agent: bool = True
-    """The plug-in wakes the agent at each TTI. If off, the agent polls, and the scheduler makes no system call."""
+    wake_agent: bool | None = None
+    """Wakes the agent at each TTI, by a system call in the scheduler. If absent, it polls, except in oai_lab."""
     plugin: HostPath | None = None
     """The plug-in, if `ranloop oai build` put it outside build_dir."""
     work_dir: HostPath | None = None

@@ -164,6 +164,7 @@ def test_a_sleeping_agent_is_woken_by_the_next_tti_and_by_nothing_else(bench):
     def readable(descriptor):
         return bool(select.select([descriptor], [], [], 0)[0])
 
+    bench.setup = replace(bench.setup, wake_agent=True)
     with closing(bench.radio()) as radio:
         for tti in range(0, 6, 2):
             assert not readable(descriptor := radio.wakeup())

@@ -34,7 +34,10 @@ def keys(made, plugin, ring, duration_s, **changes):
         "keep": True,
         **changes,
     }
-    return [ROOT / "configs/oai.yaml", *sets({"oai": json.dumps([cell], default=str), "duration": duration_s, "warmup": 0})]
+    return [
+        ROOT / "configs/oai.yaml",
+        *sets({"oai": json.dumps([cell], default=str), "duration": duration_s, "warmup": 0}),
+    ]
 
 
 @pytest.mark.timeout(600)

@@ -88,9 +88,8 @@ def test_a_real_gnb_obeys_changing_masks(cell, tmp_path):
     assert (used == allowed).all(axis=1).sum() > 1000  # the masks did bind
     print(f"\n{len(np.unique(allowed, axis=0))} distinct masks; {used.sum()} RBs granted; {agent}")
     print(f"{summary['carried_mbps']:.1f} Mbit/s, in {summary['wall_s']} s of wall time")
-    for key in ("spent_ns", "wake_ns"):
-        times_us = np.array([tti[key] / 1000 for tti in held])
-        print(f"{key}, in us: mean {times_us.mean():.2f}, p50 and p99 {np.quantile(times_us, [0.5, 0.99]).round(2)}")
+    spent_us = np.array([tti["spent_ns"] / 1000 for tti in held])
+    print(f"plug-in, us: mean {spent_us.mean():.2f}, p50 and p99 {np.quantile(spent_us, [0.5, 0.99]).round(2)}")
 
 
 @pytest.mark.timeout(600)

@@ -27,6 +27,8 @@ _LONE_SPACING_M = 500.0
 
 
 class LabGroup(OaiGroup):
+    _simulated = True
+
     def __init__(self, cells: Sequence[OaiCell], lab: OaiLab, context: RadioContext) -> None:
         super().__init__(cells, context)
         self._lab = lab
