@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ranloop.agents.protocol.messages import DEFAULT_SLOT_NS
 from ranloop.base.section import Section
@@ -90,6 +90,14 @@ class Config(Section):
     """What the run store keeps."""
     influx: Influx | None = None
     """Export to InfluxDB. Absent means no export."""
+
+    @model_validator(mode="after")
+    def _keep_a_worker_that_other_keys_need(self) -> "Config":
+        faults = {*(fault.kind for fault in self.soak.faults), *(self.soak.draw_from or ())}
+        needed = "masks" in self.control.cores or faults & {"hang_solver", "crash_solver"}
+        if needed and self.scheduler.inline is None:
+            self.__dict__["scheduler"] = self.scheduler.model_copy(update={"inline": False})
+        return self
 
     @property
     def radio_groups(self) -> list[RadioGroup]:

@@ -38,3 +38,18 @@ def test_an_observation_larger_than_the_sockets_buffer_reaches_the_worker_withou
 def test_a_metric_that_is_no_number_is_named(value):
     failed = attempt(lambda _: Decision({}, {"fine": 1, "my load": value}), observation())
     assert failed.error.startswith("its metric 'my load' is ")
+
+
+@pytest.mark.parametrize(
+    ("key", "inline"),
+    [
+        ("seed=1", True),
+        ("scheduler.period_ttis=6", False),
+        ("scheduler.method=exact", False),
+        ("scheduler.inline=false", False),
+        ("control.cores={masks: [0]}", False),
+        ("soak.faults=[{kind: crash_solver, at: 1s}]", False),
+    ],
+)
+def test_a_short_period_is_solved_inline_unless_a_key_needs_the_worker(key, inline):
+    assert mask_controller(Testbed(load_config(None, ["scheduler.period_ttis=1", key]))).inline == inline
