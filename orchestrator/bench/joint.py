@@ -79,7 +79,7 @@ def run(cases: Path | None) -> Iterator[Row]:
 
 
 def against_off() -> Iterator[Row]:
-    """With default settings, at full load and a tenth of it. Full load is what an open band carries from full queues."""
+    """With default settings, at what an open band carries from full queues, and at a tenth of that."""
     for layout in _LAYOUTS:
         full_mbps = _capacity_mbps(layout)
         yield from _on_and_off(layout, round(0.1 * full_mbps, 2), {"rb_power_w": (None, 3)})

@@ -130,6 +130,7 @@ def test_with_nr_and_tdd_it_sends_in_downlink_slots_alone_and_counts_in_radio_ti
 def test_while_no_queue_lasts_the_downlink_is_that_of_a_run_without_it():
     keys = {"emulated.sites": 3, "emulated.load_mbps": 1, "joint.min_wait": "50ms", "scheduler.policy": "coordinated"}
     off, on = (loop(keys | {"joint.enabled": enabled}).run(500) for enabled in (False, True))
+    del off["ue_used_rbs"]  # joint RBs are not counted by UE
     np.testing.assert_equal({name: on[name] for name in off}, off)
 
 

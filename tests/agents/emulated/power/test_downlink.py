@@ -42,6 +42,7 @@ def random_plans(loop, rng, count):
 def test_without_a_plan_the_downlink_is_that_of_a_run_without_power_planning():
     plain = Loop({"emulated.ues_per_cell": UES, "emulated.load_mbps": 3}).run(500, decide=False)
     planned = loop_of().run(500, decide=False)
+    del plain["ue_used_rbs"]  # a guest's RBs are not known at its home, so a run with handovers has none
     for name, column in plain.items():
         assert planned[name] == pytest.approx(column, rel=1e-6), name
     assert planned["power.radiated_w"] == pytest.approx(plain["used_rbs"] * 39.81 / 50, rel=1e-3)
@@ -119,19 +120,28 @@ def test_no_bit_is_lost_or_doubled_in_a_storm_of_handovers_however_many_agents_t
 
 def test_a_ue_finds_its_host_again_after_that_agent_was_started_anew(tmp_path):
     loop = loop_of()
-    (tmp_path / "air").touch()
-    setups = [replace(setup, air_path=str(tmp_path / "air")) for setup in loop.setups]
-    loop.radios = [open_emulated(setup, lockstep=False) for setup in setups]
     (cell, ue, station), plan = border_ue(loop), plan_of(loop)
     plan["power_serving"][cell, ue] = station
-    loop.apply(plan)
-    loop.run(100, decide=False)
-    loop.radios[station // 3] = open_emulated(setups[station // 3], lockstep=False)
-    sample = loop.run(100, decide=False)
+    (tmp_path / "air").touch()
+    setups = [replace(setup, air_path=str(tmp_path / "air")) for setup in loop.setups]
+    radios = [open_emulated(setup, lockstep=False) for setup in setups]
+    for radio, setup in zip(radios, setups, strict=True):
+        radio.apply(1, {name: array[setup.cells] for name, array in plan.items()})
+
+    def run(ttis):
+        for tti in ttis:
+            for radio in radios:
+                radio.step(tti)
+        parts = [radio.sample(len(ttis))[0] for radio in radios]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    run(range(100))
+    radios[station // 3] = open_emulated(setups[station // 3], lockstep=False)
+    sample = run(range(100, 200))
     assert sample["power.guest_ues"][station] == 1
     assert sample["power.handovers_per_s"][cell] == 20
     # What the host had is sent again, or every later packet would seem to wait for it.
-    assert loop.run(300, decide=False)["ue_delay_ms"][cell, ue] < 15
+    assert run(range(200, 500))["ue_delay_ms"][cell, ue] < 15
 
 
 def test_a_ue_at_another_station_has_one_buffer_and_not_two():
