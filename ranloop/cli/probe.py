@@ -40,8 +40,6 @@ def probe(
     original = load_config(config, given)
     if original.cells < 2:
         raise InputError(f"{config}: a probe needs at least two cells, and there are {original.cells}")
-    if original.oai_lab and original.radio.standard == "nr":
-        raise InputError(f"{config}: the NR UEs of oai_lab report no CQI to learn from; its own gains give the matrix")
     keys = _probing_keys(original, turn // _TURN_PERIODS, rounds)
     checked = load_config(config, [*given, *(f"{key}={json.dumps(value)}" for key, value in keys.items())])
     folder, summary = run_testbed(checked, show_progress=True)
@@ -75,7 +73,6 @@ def _probing_keys(config: "Config", period_ttis: int, rounds: int) -> dict[str, 
     }
     if not any(spec.paced for spec in config.agent_specs):
         keys["clock"] = "radio"
-    flood = {"load_mbps": _FLOOD_MBPS_PER_RB * config.radio.rbs / (1000 * config.slot_s), "trace": None}
-    for section in ["emulated"] * bool(config.emulated.cells) + ["oai_lab"] * bool(config.oai_lab):
-        keys |= {f"{section}.{key}": value for key, value in (flood | {"traffic": "constant"}).items()}
+    for group in config.radio_groups:
+        keys |= group.flood_keys(_FLOOD_MBPS_PER_RB * config.radio.rbs / (1000 * config.slot_s))
     return keys

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from ranloop.agents.oai.setup import OaiSetup
 from ranloop.base.arrays import FloatArray
+from ranloop.base.errors import InputError
 from ranloop.base.section import Conflict, Line
 from ranloop.hw.radio.layout import Layout
 from ranloop.orchestrator.radios.emulated.links import interference_of
@@ -58,6 +59,11 @@ class LabGroup(OaiGroup):
     @property
     def changeable_keys(self) -> tuple[str, ...]:
         return (*super().changeable_keys, *(f"oai_lab.{key}" for key in _CHANGEABLE), "slices.*.load_mbps")
+
+    def flood_keys(self, load_mbps: float) -> dict[str, object]:
+        if self.context.standard == "nr":
+            raise InputError("oai_lab: its NR UEs report no CQI to probe with; its own gains give the matrix")
+        return {"oai_lab.load_mbps": load_mbps, "oai_lab.trace": None, "oai_lab.traffic": "constant"}
 
     def read_inputs(self) -> None:
         _ = self._planner.conditions
