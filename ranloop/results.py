@@ -99,7 +99,9 @@ class Run(_Printable):
                 raise InputError(f"{name} has no column {unknown[0]!r}; it has {', '.join(kinds)}")
             where = " AND ".join(["1", *(f"{column} = ?" for column in equal)])
             values = [value.item() if isinstance(value, np.generic) else value for value in equal.values()]
-            order = "id" if name == "samples" else "rowid"  # of format 1 that is a view, which has no rowid
+            order = (
+                "id" if name in ("samples", "latencies") else "rowid"
+            )  # of format 1 each is a view, which has no rowid
             rows = store.execute(
                 f"SELECT {', '.join(kinds)} FROM {name} WHERE {where} ORDER BY {order}", values
             ).fetchall()

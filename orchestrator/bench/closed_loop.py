@@ -10,7 +10,7 @@ from ranloop.base.errors import RunError
 from ranloop.orchestrator.bench.row import Row, mean_of, ratios
 from ranloop.orchestrator.config.loader import load_config
 from ranloop.orchestrator.simulation import Simulation
-from ranloop.orchestrator.telemetry.latency import nearest_ranks
+from ranloop.orchestrator.telemetry.distributions import nearest_ranks
 from ranloop.orchestrator.testbed import Testbed
 
 FRESH_SEEDS = range(101, 106)  # no constant was chosen on these

@@ -169,6 +169,8 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str, Any]]:
             for key, word in (("p50", "median"), ("p99", "p99")):
                 value = controller["loop_latency_us"][key]
                 yield f"{name}.loop_latency_us.{key}", f"{name}: loop latency {word}, µs", value
+            value = controller["effect_delay_ttis"]["p99"]
+            yield f"{name}.effect_delay_ttis.p99", f"{name}: in force after p99, TTIs", value
         yield f"{name}.solve_us.p50", f"{name}: time to decide median, µs", controller["stages_us"]["solve"]["p50"]
         for key in ("fallbacks", "failed_fallbacks", "trimmed_masks"):
             yield f"{name}.{key}", f"{name}: {with_unit(key)}", controller[key]

@@ -103,7 +103,7 @@ class Plots:
 
 
 def setting_text(value: Any) -> str:
-    """As a config has it. Of a long one its ends, and a checksum that tells it from others with the same ends."""
+    """As a config has it. A long one keeps its ends, and gets a checksum to tell it from others."""
     text = value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
     return (
         text if len(text) <= _LONGEST_SETTING else f"{text[:16]}…{text[-24:]} ~{zlib.crc32(ascii(text).encode()):08x}"

@@ -19,7 +19,7 @@ from ranloop.orchestrator.report.page import (
     table,
     warning,
 )
-from ranloop.orchestrator.report.words import capitalised
+from ranloop.orchestrator.report.words import capitalised, with_unit
 from ranloop.orchestrator.telemetry.summary_text import printable
 
 _INTERVALS = "Means over seeds, ± the half-width of Student's 95% interval where there are two or more."
@@ -44,8 +44,8 @@ def comparison_contents(groups: Sequence[Group], title: str = "Comparison of run
     lead = plots.lead()
     single = {name: plots.of(name, text) for name, text in titles.items()}
     tables = {
-        "all": Table(_turned(groups, _rows(groups, _shown(groups))), exact_rows(groups, list(titles))),
-        "main": Table(_rows(groups, _main(groups)), exact_rows(groups, _main(groups))),
+        "all": Table(_turned(groups, _rows(groups, _shown(groups), words=True)), exact_rows(groups, list(titles))),
+        "main": Table(_rows(groups, _main(groups), words=True), exact_rows(groups, _main(groups))),
     }
     # A sweep over a number is about how the figures change with it.
     first = _main(groups) if plots.across or not lead else list(lead)
@@ -152,9 +152,11 @@ def _turned(groups: Sequence[Group], rows: list[list[str]]) -> list[list[str]]:
     return rows if len(groups) > _MOST_COLUMNS else [list(row) for row in zip(*rows, strict=True)]
 
 
-def _rows(groups: Sequence[Group], figures: list[str]) -> list[list[str]]:
+def _rows(groups: Sequence[Group], figures: list[str], words: bool = False) -> list[list[str]]:
+    """With `words`, settings are named as in a paper, and otherwise by their keys."""
     shared, titles = _shared_notes(groups), _titles(groups)
-    rows = [[*groups[0].settings, "Seeds", *(titles[name] for name in figures), "Notes"]]
+    settings = (capitalised(with_unit(key)) if words and " " not in key else key for key in groups[0].settings)
+    rows = [[*settings, "Seeds", *(titles[name] for name in figures), "Notes"]]
     for group in groups:
         found = (str(group.estimates.get(name, "")) for name in figures)
         notes = ", ".join(note for note in group.notes if note not in shared)

@@ -61,7 +61,7 @@ def draw(figures: Sequence[Figure], width_in: float, footnote: str = "") -> Prin
         if footnote:
             body = sheet.subfigures(2, 1, height_ratios=[height_in - _LEGEND_ROW_IN, _LEGEND_ROW_IN])[0]
             sheet.text(0.01, 0.03 / height_in, footnote, fontsize=6, va="bottom", wrap=True)
-        panels = [body] * len(figures) if shared else body.subfigures(down, across, squeeze=False).ravel()
+        panels: Any = [body] * len(figures) if shared else body.subfigures(down, across, squeeze=False).ravel()
         for index, (figure, panel, shown) in enumerate(zip(figures, panels, labels, strict=False)):
             axes = panel.add_subplot(down, across, index + 1) if shared else panel.add_subplot()
             _draw(axes, figure)

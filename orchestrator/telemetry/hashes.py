@@ -6,10 +6,11 @@ import inspect
 import os
 import sys
 import sysconfig
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -18,6 +19,7 @@ import cloudpickle
 
 from ranloop.base.classes import find_class
 from ranloop.base.errors import InputError
+from ranloop.orchestrator.config.scenario import stages
 from ranloop.orchestrator.config.schema import Config
 
 Hashes = dict[str, Any]
@@ -29,22 +31,32 @@ _PACKAGE = Path(sys.modules["ranloop"].__path__[0])
 
 
 def hashes_of(config: Config, classes: Mapping[str, object] | None = None) -> Hashes:
-    """`classes` are the controllers that a program gave, by the names that stand for them in the config."""
-    scheduler, folders = config.scheduler, config.python_path or []
-    own = {each.shown_name: (each.use, each.options, "controllers") for each in config.controllers}
-    if scheduler.own_policy:
-        own["masks"] = scheduler.policy, scheduler.options, "scheduler.policy"
-    controllers: dict[str, Any] = {name: {"code": ranloop_hash()} for name in ("masks", *config.enabled_sections)}
-    for name, (reference, options, key) in own.items():
+    """Also of what its scenario brings in. `classes` are the controllers that a program gave, by their references."""
+    folders, configs = config.python_path or [], [config, *(later for _, later in stages(config))]
+    codes: dict[str, dict[str, str]] = {name: {} for name in ("masks", *config.enabled_sections)}
+    extras: dict[str, dict[str, Any]] = defaultdict(dict)
+    for name, reference, options, key in chain.from_iterable(map(_own_controllers, configs)):
         given = (classes or {}).get(reference) or find_class(reference, folders, key)
-        controllers[name] = {"code": _code_hash(given if isinstance(given, type) else type(given), folders)}
+        if reference not in codes.setdefault(name, {}):
+            codes[name][reference] = _code_hash(given if isinstance(given, type) else type(given), folders)
+            if not isinstance(given, type):
+                extras[name]["state"] = _hash([extras[name].get("state", "").encode(), _state_hash(given).encode()])
         if files := _named_files(options, folders):
-            controllers[name]["files"] = files
-        if not isinstance(given, type):
-            controllers[name]["state"] = _state_hash(given)
-    names = dict.fromkeys(path.name for path in config.input_files)
-    files = {name: _hash(_content(path) for path in config.input_files if path.name == name) for name in names}
+            extras[name].setdefault("files", {}).update(files)
+    controllers = {
+        name: {"code": _hash(map(str.encode, own.values())) if own else ranloop_hash(), **extras[name]}
+        for name, own in codes.items()
+    }
+    paths = dict.fromkeys(path for each in configs for path in each.input_files)
+    files = {path.name: _hash(_content(other) for other in paths if other.name == path.name) for path in paths}
     return {"ranloop": ranloop_hash(), "controllers": controllers, "files": files}
+
+
+def _own_controllers(config: Config) -> Iterator[tuple[str, str, Mapping[str, Any], str]]:
+    """The name, class and options of each, and the key that names it."""
+    if config.scheduler.own_policy:
+        yield "masks", config.scheduler.policy, config.scheduler.options, "scheduler.policy"
+    yield from ((each.shown_name, each.use, each.options, "controllers") for each in config.controllers)
 
 
 def in_words(hashes: Hashes | None) -> dict[str, str]:

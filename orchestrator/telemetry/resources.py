@@ -33,6 +33,6 @@ def _role(command: list[str]) -> str | None:
     for word in command:
         if word.startswith("--name=") and "agent" in command:
             return word.removeprefix("--name=")
-        if word.startswith("orchestrator."):
+        if word.startswith("ranloop.orchestrator."):
             return word.rpartition(".")[2]
     return None

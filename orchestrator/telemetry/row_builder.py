@@ -45,7 +45,7 @@ _INSERTS = {
     "decisions": ("time_ns", "controller", "period", "fallback", "solve_us", "metrics", "masks"),
     "latencies": (
         "time_ns", "controller", "period", "agent", "outcome", "effect_tti",
-        "loop_us", "actuation_us", "wait_us", "solve_us", "send_us",
+        "loop_us", "actuation_us", "wait_us", "solve_us", "send_us", "effect_delay_ttis",
     ),
     "resources": ("time_ns", *Usage._fields),
     "events": ("time_ns", "kind", "subject", "detail"),
@@ -224,7 +224,7 @@ class RowBuilder:
         sent = self._dispatched.pop(key, None)
         where = time_ns, self._config.loops[loop].name, period, self._config.specs[agent].name
         if ack is None or sent is None:
-            self.rows["latencies"].append((*where, "lost", *[None] * 6))
+            self.rows["latencies"].append((*where, "lost", *[None] * 7))
             return
         # An agent that closed its period late waited only for what was left of each stage.
         started_ns, ended_ns = (
@@ -233,9 +233,8 @@ class RowBuilder:
         )
         stages_ns = started_ns - sent.arrived_ns, ended_ns - started_ns or None, sent.sent_ns - ended_ns
         outcome = "skipped" if sent.started_ns is None and ack.outcome == "held" else ack.outcome
-        self.rows["latencies"].append(
-            (*where, outcome, ack.effect_tti, *map(_us, (ack.loop_ns, ack.actuation_ns, *stages_ns)))
-        )
+        times_us = map(_us, (ack.loop_ns, ack.actuation_ns, *stages_ns))
+        self.rows["latencies"].append((*where, outcome, ack.effect_tti, *times_us, ack.effect_delay_ttis))
 
     def _enter_sample(self, relayed: Relayed, sample: Sample) -> None:
         spec = self._config.specs[relayed.agent]

@@ -48,7 +48,7 @@ def read_summary(folder: Path) -> Summary:
 
 def with_every_key(summary: Summary) -> Summary:
     """The first release's summaries lack these keys, and know nothing of what they stand for."""
-    unknown = {
+    unknown: Summary = {
         "slot_ms": 1.0,
         "warmup_s": 0.0,
         "settled": None,
@@ -62,10 +62,9 @@ def with_every_key(summary: Summary) -> Summary:
         "live_changes": [],
         "distributions": {},
     }
-    controllers = {
-        name: {"miss_causes": {}, "failed_fallbacks": 0, "trimmed_masks": 0} | controller
-        for name, controller in summary["controllers"].items()
-    }
+    of_each: dict[str, Any] = {"miss_causes": {}, "failed_fallbacks": 0, "trimmed_masks": 0}
+    of_each["effect_delay_ttis"] = dict.fromkeys(("p50", "p99", "max"))
+    controllers = {name: of_each | controller for name, controller in summary["controllers"].items()}
     return unknown | summary | {"rbs": {"overflow": None} | summary["rbs"], "controllers": controllers}
 
 

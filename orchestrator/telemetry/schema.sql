@@ -112,7 +112,8 @@ CREATE TABLE latencies (
     outcome TEXT NOT NULL,  -- applied, held, superseded, late, skipped, refused or lost
     effect_tti INTEGER,
     loop_us REAL, actuation_us REAL,
-    wait_us REAL, solve_us REAL, send_us REAL
+    wait_us REAL, solve_us REAL, send_us REAL,
+    effect_delay_ttis INTEGER  -- from the TTI of the closing report to effect_tti, so 1 is the very next TTI
 );
 
 -- Running totals per agent, such as reports_received and overruns.

@@ -17,6 +17,7 @@ FILE_NAME = "store.sqlite"
 IN_TIME = ("applied", "held", "superseded")  # the outcomes of a plan that met its deadline
 ROUTINE_EVENTS = ("agent_joined", "agent_ready", "solver_ready")
 _TABLES_SINCE_1 = ("slices", "ue_samples", "packet_delays", "delay_counts", "checkpoint")
+_COLUMNS_SINCE_1 = {"samples": ("overflow_rbs", "REAL"), "latencies": ("effect_delay_ttis", "INTEGER")}
 
 
 def create_store(folder: Path) -> sqlite3.Connection:
@@ -56,7 +57,8 @@ def upgrade_store(folder: Path) -> None:
     """For a run that is to go on. One that is only read stays as it is."""
     with closing(_connect(folder / FILE_NAME)) as store:
         if store.execute("PRAGMA user_version").fetchone() == (1,):
-            added = "; ".join([*_tables_since_1(), "ALTER TABLE samples ADD overflow_rbs REAL"])
+            columns = (f"ALTER TABLE {table} ADD {name} {kind}" for table, (name, kind) in _COLUMNS_SINCE_1.items())
+            added = "; ".join([*_tables_since_1(), *columns])
             store.executescript(f"BEGIN; {added}; PRAGMA user_version = 2; COMMIT;")
 
 
@@ -120,7 +122,8 @@ def _show_as_format_2(store: sqlite3.Connection) -> None:
     """What is temporary hides what is stored under its name, and changes nothing in the file."""
     for sql in _tables_since_1():
         store.execute(sql.replace("CREATE", "CREATE TEMP", 1))
-    store.execute("CREATE TEMP VIEW samples AS SELECT *, NULL AS overflow_rbs FROM main.samples")
+    for table, (name, _) in _COLUMNS_SINCE_1.items():
+        store.execute(f"CREATE TEMP VIEW {table} AS SELECT *, NULL AS {name} FROM main.{table}")
 
 
 def _connect_read_only(path: Path) -> sqlite3.Connection:

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 from ranloop.orchestrator.config.sections.influx import Influx
-from ranloop.orchestrator.telemetry.distributions import CURVE_PERCENTS, packet_delays_ms, sinr_db
+from ranloop.orchestrator.telemetry.distributions import CURVE_PERCENTS, Distribution, packet_delays_ms, sinr_db
 from ranloop.orchestrator.telemetry.influx.progress import export_counts
 from ranloop.orchestrator.telemetry.latency import Latencies
 from ranloop.orchestrator.telemetry.radio_figures import radio_figures, rounded, throughputs_mbps
@@ -108,6 +108,7 @@ def _controller(tally: ControllerTally, periods: int, agents: int, counts: dict[
         "miss_causes": causes,
         "plans": {"applied": 0, "late": 0, **plans},
         **_latency_figures(tally.latencies),
+        "effect_delay_ttis": Distribution(tally.effect_delays.items()).figures({"p50": 50, "p99": 99, "max": 100}),
         "metrics": tally.metrics | totals,
     }
 

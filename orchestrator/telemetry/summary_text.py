@@ -187,6 +187,9 @@ def _controller(name: str, controller: dict[str, Any]) -> Iterator[tuple[str, st
     # There is one for each period and agent.
     plans = {outcome: count for outcome, count in controller["plans"].items() if count or outcome in ("late", "lost")}
     yield "  plans", ", ".join(f"{count:,} {outcome}" for outcome, count in plans.items())
+    if controller["effect_delay_ttis"]["max"] is not None:
+        p50, p99, most = (number(ttis, 0) for ttis in controller["effect_delay_ttis"].values())
+        yield "  in force after", f"{p50} TTI{'s' * (p50 != '1')} at the median, {p99} at p99, {most} at most"
     for key, label in controller["labels"].items():
         yield f"  {key}", label
     for title, means in (("  per plan", controller["metrics"]), ("  per cell", controller["radio"])):

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import chain
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
@@ -71,6 +71,7 @@ class ControllerTally(Struct):
     fallbacks: dict[str, int] = {}  # by reason
     outcomes: dict[str, int] = {}
     latencies: dict[str, Latencies] = field(default_factory=lambda: {name: Latencies() for name in SERIES})
+    effect_delays: dict[int, int] = {}  # applied plans, by the TTIs from their closing report
     scaled_metrics: Ratios = field(default_factory=Ratios)
     newest_metrics: dict[str, float] = {}
     # A period is closed once it has its decision and a row for each agent. A verdict is 0 or 1 + an index of a cause.
@@ -91,7 +92,10 @@ class ControllerTally(Struct):
 
     def add_rows(self, store: sqlite3.Connection, name: str, agents: int, ids: dict[str, str]) -> None:
         decisions, plans = (f"{ids[table]} AND controller = ?" for table in ("decisions", "latencies"))
+        counts: dict[Any, int]
+        delays = f"SELECT effect_delay_ttis AS ttis, count(*) FROM latencies WHERE {plans} AND ttis NOT NULL"
         for counts, query in (
+            (self.effect_delays, delays),
             (self.fallbacks, f"SELECT fallback, count(*) FROM decisions WHERE {decisions} AND fallback NOT NULL"),
             (self.outcomes, f"SELECT outcome, count(*) FROM latencies WHERE {plans}"),
         ):

@@ -1,5 +1,6 @@
 """Records one of everything that ranloop stores, for a new format: `python -m tests.formats.record NEW_FOLDER`.
 
+With `--run-only` it records a small run alone, for a format in which only the store has changed.
 A released format's folder is never recorded again, since it stands for the files that users have.
 """
 
@@ -34,6 +35,13 @@ uav: {enabled: true, period_ttis: 200}
 soak:
   faults: [{kind: delay, at: 0s, lasts: 200ms}]
 """
+SMALL_TESTBED = """\
+duration: 1s
+warmup: 200ms
+clock: lockstep
+emulated: {sites: 1, agents: 1, ues_per_cell: 4, load_mbps: 2}
+slices: [{name: first, ues: 1, share: 0.5}]
+"""
 SWEEP = "--set=duration=200ms --set=emulated.sites=1 --set=emulated.agents=1 --set=scheduler.policy=first_fit --seeds=2"
 STUDY = """\
 snapshots: 2
@@ -45,10 +53,13 @@ maps: {pixels: 10}
 """
 
 
-def record(folder):
-    (folder / "testbed.yaml").write_text(TESTBED)
-    (folder / "study.yaml").write_text(STUDY)
-    for command in ("soak testbed.yaml --out=run", "study study.yaml --out=study", f"sweep {SWEEP} --out=sweep"):
+def record(folder, run_only):
+    (folder / "testbed.yaml").write_text(SMALL_TESTBED if run_only else TESTBED)
+    commands = [f"{'run' if run_only else 'soak'} testbed.yaml --out=run"]
+    if not run_only:
+        (folder / "study.yaml").write_text(STUDY)
+        commands += ["study study.yaml --out=study", f"sweep {SWEEP} --out=sweep"]
+    for command in commands:
         done = ranloop(*command.split(), cwd=folder)
         assert done.returncode == 0, done.stdout + done.stderr
     for page in list(folder.rglob("report.html")):  # megabytes of plotly, which nothing reads back
@@ -59,6 +70,8 @@ def record(folder):
         readers = [LineReader(store, each, read_facts(store)["run"]) for each in MEASUREMENTS]
         lines = [line.rstrip() + b"\n" for reader in readers for line in reader.read(0, 1)[0]]
     (folder / "influx.txt").write_bytes(b"".join(lines))
+    if run_only:
+        return
 
     messages = {name: encode(message) for name, message in (FROM_AGENT | FROM_ORCHESTRATOR).items()} | FRAMES
     (folder / "messages.json").write_text(json.dumps({name: each.hex() for name, each in messages.items()}, indent=2))
@@ -88,5 +101,5 @@ def _forget_this_machine(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        record(Path(scratch))
+        record(Path(scratch), "--run-only" in sys.argv[2:])
         shutil.copytree(scratch, sys.argv[1])

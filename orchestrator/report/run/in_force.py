@@ -34,14 +34,14 @@ class InForce:
     def add(self, agent: str, periods: FloatArray, effect_ttis: FloatArray) -> None:
         """Of an agent's plans; `effect_ttis` is NaN for one that was not applied."""
         self._end_tti = max(self._end_tti, int(periods.max() + 2) * self._period_ttis)
-        periods, effect_ttis = (each[~np.isnan(effect_ttis)].astype(int) for each in (periods, effect_ttis))
+        applied, from_ttis = (each[~np.isnan(effect_ttis)].astype(np.int64) for each in (periods, effect_ttis))
         if agent in self._facts["own_clock"]:  # its TTIs are not the run's
-            effect_ttis = (periods + 1) * self._period_ttis + self._delay_ttis
-        while max(self._end_tti, effect_ttis.max(initial=0) + 1) > self._spacing_ttis * _MOST_MOMENTS:
+            from_ttis = (applied + 1) * self._period_ttis + self._delay_ttis
+        while max(self._end_tti, from_ttis.max(initial=0) + 1) > self._spacing_ttis * _MOST_MOMENTS:
             self._spacing_ttis *= 2
             merged = np.maximum(self._periods[:, ::2], self._periods[:, 1::2])
             self._periods = np.pad(merged, ((0, 0), (0, _MOST_MOMENTS // 2)), constant_values=-1)
-        np.maximum.at(self._periods[list(self.cells).index(agent)], effect_ttis // self._spacing_ttis, periods)
+        np.maximum.at(self._periods[list(self.cells).index(agent)], from_ttis // self._spacing_ttis, applied)
 
     def masks(self, store: sqlite3.Connection, end_tti: int) -> MasksOverTime | None:
         """None if no plan has been applied."""

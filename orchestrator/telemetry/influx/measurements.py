@@ -56,7 +56,7 @@ MEASUREMENTS = [
         fields={
             "loop_latency_us": "this.loop_us",
             "actuation_latency_us": "this.actuation_us",
-            **_columns("wait_us solve_us send_us period"),
+            **_columns("wait_us solve_us send_us period effect_delay_ttis"),
             "missed": _MISSED,
         },
     ),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ranloop.orchestrator.report.run.steps import MOST_STEPS, Steps
-from ranloop.orchestrator.report.run.tail import Tail
+from ranloop.orchestrator.telemetry.latency import Latencies
 
 
 def test_rows_that_come_in_pieces_give_the_means_and_worsts_of_plain_blocks():
@@ -20,8 +20,8 @@ def test_rows_that_come_in_pieces_give_the_means_and_worsts_of_plain_blocks():
 
 def test_a_tail_is_within_a_thousandth_of_the_sorted_values():
     latencies_us = np.random.default_rng(2).lognormal(7, 2, 10_000)
-    tail = Tail()
+    tail = Latencies()
     for piece in np.split(latencies_us, 4):
-        tail.add(np.append(piece, np.nan))
+        tail.record(np.append(piece, np.nan))
     expected_us = np.sort(latencies_us)[[0, 4999, 9899, 9989, 9999]]
-    assert tail.percentiles_us(np.array([0, 50, 99, 99.9, 100])) == pytest.approx(expected_us, rel=1e-3, abs=1e-3)
+    assert tail.percentiles_us([0, 50, 99, 99.9, 100]) == pytest.approx(expected_us, rel=1e-3, abs=1e-3)

@@ -71,3 +71,9 @@ def test_an_object_is_also_known_by_what_it_has_learned(hashes):
         return hashes(controller)["state of masks"]
 
     assert trained(1.0) == trained(1.0) != trained(2.0)
+
+
+def test_a_file_that_only_the_scenario_names_is_hashed(hashes, tmp_path):
+    later = "{scheduler.policy: 'hashed_policy:Mine', scheduler.options: {file: model.npz}}"
+    found = in_words(hashes_of(load_config(None, [f"scenario=[{{at: 1s, set: {later}}}]"])))
+    assert found.items() < hashes().items() and "content of model.npz (masks)" in found

@@ -51,6 +51,7 @@ def test_odd_names_and_extreme_values_reach_the_summary_and_stay_text_on_the_ter
     means = summary["controllers"][name]["metrics"]
     assert [means[key] for key in [*ODD, "file\\udcff", "largest"]] == [1.5] * 10 + [sys.float_info.max]
     assert "unknown" not in means
+    assert ("recorder",) in rows(tmp_path, "SELECT process FROM resources")
 
     shown, text = name.replace("\n", "\\n").replace("\x1b", "\\x1b"), describe_run(summary)
     assert f"  {shown} 3 decisions" in text and f"    {shown} {shown}\n" in text
