@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ranloop.orchestrator.bench.closed_loop import Outcome, measure
+from ranloop.orchestrator.bench.joint import against_off
 from ranloop.orchestrator.bench.row import Row, mean_of, ratios
 
 SEEDS = range(101, 106)  # the scheduler's constants were chosen on seeds 1 to 4
@@ -65,6 +66,7 @@ def run(cases: Path | None) -> Iterator[Row]:
             yield from against_each(
                 f"{layout}, hot spots", compare(pool.map, uneven, ["coordinated", *_STATIC, "local"])
             )
+    yield from against_off()
 
 
 def compare(mapper: Mapper, keys: Keys, policies: Iterable[str], seeds: range = SEEDS) -> dict[str, Seeds]:
