@@ -59,7 +59,9 @@ def draw(figures: Sequence[Figure], width_in: float, footnote: str = "") -> Prin
         sheet = PrintFigure(figsize=(width_in, height_in), layout="constrained")
         body: Any = sheet
         if footnote:
-            body = sheet.subfigures(2, 1, height_ratios=[height_in - _LEGEND_ROW_IN, _LEGEND_ROW_IN])[0]
+            body = sheet.subfigures(2, 1, squeeze=False, height_ratios=[height_in - _LEGEND_ROW_IN, _LEGEND_ROW_IN])[
+                0, 0
+            ]
             sheet.text(0.01, 0.03 / height_in, footnote, fontsize=6, va="bottom", wrap=True)
         panels: Any = [body] * len(figures) if shared else body.subfigures(down, across, squeeze=False).ravel()
         for index, (figure, panel, shown) in enumerate(zip(figures, panels, labels, strict=False)):

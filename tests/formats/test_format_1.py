@@ -30,6 +30,8 @@ from tests.needs import ranloop as command
 
 STORED = Path(__file__).with_name("format-1")
 SENT = {name: bytes.fromhex(text) for name, text in json.loads((STORED / "messages.json").read_text()).items()}
+# docs/formats.md lists these.
+NEW_DEFAULTS = {"joint.weights": "cell_edge", "scheduler.inline": None}
 
 
 @pytest.fixture
@@ -103,7 +105,9 @@ def test_a_config_means_what_it_meant(written, folder, load):
     meant.pop("python_path", None)  # the folders that it was read from
     for path in (STORED / written, STORED / folder / "config.yaml"):
         now = flatten(load(path).model_dump(mode="json"))
-        assert {key: now[key] for key in meant} == meant
+        # A run folder's config has every key, and keeps its values. Only a key that is left out gets a new default.
+        defaults = NEW_DEFAULTS if path == STORED / "testbed.yaml" else {}
+        assert {key: now[key] for key in meant} == meant | defaults
 
 
 def test_a_sweeps_points_are_read(stored):

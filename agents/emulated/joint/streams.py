@@ -133,7 +133,9 @@ def decode(
         block: Any = blocks[cell, rb, stream]
         if block.bits == 0:
             continue
-        state, total, own = ues[cell, block.ue], totals[cell], sums[cell]
+        state: Any = ues[cell, block.ue]
+        total: Any = totals[cell]
+        own: Any = sums[cell]
         leaks[cell, block.ue, rb] += _LEAK_AVERAGING * (block.leak - leaks[cell, block.ue, rb])
         own.achieved_rate += math.log2(1 + block.sinr)
         own.planned_rate += block.planned
