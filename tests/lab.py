@@ -80,19 +80,22 @@ class Lab:
 
         return until(address)
 
-    def serve(self, address, ring):
-        """Starts iperf3's server on the UE, and returns its address when it is attached."""
-        server = self.start("ue", "iperf3", "iperf3", "-s", "-B", address)
-        self.stack.callback(server.wait)
-        self.stack.callback(server.kill)
-        until(lambda: "5201" in self.run("ue", "ss", "-ltn").stdout)
+    def attached(self, address, ring):
+        """Returns the UE's address when the base station lists it."""
         until(lambda: json.loads(ranloop("oai", "trace", ring, "--ttis", 1).stdout)["ues"])
         self.drop_priority()
         return address
 
     def send(self, address, rate_mbps):
         """Returns the bytes that the UE received."""
-        sent = self.run("enb", "iperf3", "-c", address, "-u", "-b", f"{rate_mbps}M", "-l", 1200, "-t", STEP_S, "-J")
+        # A server for each, since one that stays resets a client that comes before it listens again.
+        with self.start("ue", "iperf3", "iperf3", "-s", "-1", "-B", address) as server:
+            try:
+                until(lambda: "5201" in self.run("ue", "ss", "-ltn").stdout)
+                rate = f"{rate_mbps}M"
+                sent = self.run("enb", "iperf3", "-c", address, "-u", "-b", rate, "-l", 1200, "-t", STEP_S, "-J")
+            finally:
+                server.kill()
         report = json.loads(sent.stdout)
         assert "error" not in report, report["error"]
         return report["end"]["sum_received"]["bytes"]

@@ -34,10 +34,9 @@ def keys(made, plugin, ring, duration_s, **changes):
         "keep": True,
         **changes,
     }
-    return [
-        ROOT / "configs/oai.yaml",
-        *sets({"oai": json.dumps([cell], default=str), "duration": duration_s, "warmup": 0}),
-    ]
+    # Sized by request, masks change often and have no overflow, which the stored masks would not show.
+    own = {"oai": json.dumps([cell], default=str), "duration": duration_s, "warmup": 0, "scheduler.sizing": "request"}
+    return [ROOT / "configs/oai.yaml", *sets(own)]
 
 
 @pytest.mark.timeout(600)
@@ -50,7 +49,7 @@ def test_a_real_enb_obeys_changing_masks_and_outlives_its_agent(tmp_path):
         assert first.returncode == 0, first.stderr
         assert summary_of(tmp_path / "first")["agents"]["enb-0"]["reports_received"] > 0  # with no UE yet
         assert "symbol lookup error" not in next(tmp_path.glob("enb-*.log")).read_text()
-        address = made.serve(made.start_ue(), ring)
+        address = made.attached(made.start_ue(), ring)
 
         folder, delivered_bytes = tmp_path / "run", 0
         patient = "--set=control.hold=20s"  # on a crowded machine, no mask may expire between two plans
@@ -76,7 +75,7 @@ def test_a_ue_attaches_and_is_served_under_tiny_random_masks(tmp_path, scheduler
         arguments = keys(made, plugin, ring, 120, scheduler=scheduler, keep=False)
         with started("run", *arguments, *tiny, "--out", folder) as run:
             until(lambda: plans_applied(folder))
-            assert made.send(made.serve(made.start_ue(), ring), 1) > 200_000
+            assert made.send(made.attached(made.start_ue(), ring), 1) > 200_000
             run.send_signal(signal.SIGINT)
             run.wait(60)
         summary = summary_of(folder)
