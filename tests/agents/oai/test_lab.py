@@ -60,9 +60,10 @@ def test_each_ue_receives_what_the_emulator_would_offer_it_and_a_scenario_change
     with started("run", TWO_CELLS, "--out", folder, *sets(shared | keys | changes | {"duration": "5min"})) as running:
         # In the end only the slice is offered anything, and its UE in the second cell is out of reach.
         unreached = "SELECT tti FROM samples WHERE cell = 1 AND offered_mbps > 1 AND carried_mbps = 0"
-        until(lambda: len(rows(folder, unreached)) > 1, 300)
+        until(lambda: len(rows(folder, unreached)) > 1 or running.poll() is not None, 300)
         running.send_signal(signal.SIGINT)
-        running.communicate(timeout=120)
+        _, errors = running.communicate(timeout=120)
+    assert (folder / "summary.json").exists(), errors
     summary = summary_of(folder)
     emulated = {"emulated.sites": 2, "emulated.sectors": 1, "emulated.ues_per_cell": 2, "emulated.load_mbps": 2}
     finished_run(tmp_path / "emulated", {**shared, **emulated, "clock": "lockstep", "emulated.agents": 1})

@@ -96,8 +96,7 @@ class LabCell:
                 command = ["env", f"LD_PRELOAD={amplifier}", f"RANLOOP_HEADROOM_DB={headroom_db}", *command]
             self._start(ue, Modem(ue.name, command, folder, plan.logs / f"{ue.name}.log"))
             yield from self._await(ue, self._greeter(ue, rank), plan.attach_timeout_s, _NOT_ATTACHED)
-            taken = {other.rnti for other in self.ues}
-            ue.rnti = self.log.ues["rnti"][rank] = next(rnti for rnti in reversed(self._rntis) if rnti not in taken)
+            self.log.ues["rnti"][rank] = ue.rnti
             emulator.poller.watch(ue.udp.fileno(), partial(self._receive_downlink, rank))
         emulator.poller.watch(station.udp.fileno(), self._receive_uplink)
 
@@ -150,7 +149,7 @@ class LabCell:
         return scheduling and self._plan.modems.accepts_ues(self._plan.folder / self.station.name)
 
     def _greeter(self, ue: Node, rank: int) -> Callable[[], bool]:
-        """A UE has attached when a packet reaches it. That also tells which address is its own."""
+        """A UE has attached when a packet has reached it, which tells its address, and the base station lists it."""
         addresses = [f"{_NETWORK}.{_FIRST_UE_BYTE + rank + spare}" for spare in range(_SPARE_ADDRESSES)]
         for address in addresses:
             ue.namespace.add_address(address)
@@ -165,8 +164,11 @@ class LabCell:
                 for address in sorted(set(addresses) - {other.address for other in self.ues}):
                     with suppress(OSError):
                         self.station.udp.sendto(address.encode(), (address, UDP_PORT))
-            ue.address = next((payload.decode() for payload, _ in ue.datagrams()), "")
-            return bool(ue.address)
+            ue.address = next((payload.decode() for payload, _ in ue.datagrams()), ue.address)
+            if ue.address:
+                taken = {other.rnti for other in self.ues}
+                ue.rnti = next((rnti for rnti in reversed(self._rntis) if rnti not in taken), 0)
+            return bool(ue.rnti)
 
         return greeted
 
