@@ -6,7 +6,7 @@ import numpy as np
 
 from ranloop.base.classes import find_class
 from ranloop.base.errors import InputError
-from ranloop.base.message_text import quoted, shown
+from ranloop.base.message_text import listed, quoted, shown
 from ranloop.base.section import Conflict, Line
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.inputs.matrix import inline_interference, read_interference
@@ -123,7 +123,8 @@ def _describe_interference(config: Config) -> Iterator[Line]:
     names = config.cell_names
     matrix = read_interference(config.scheduler.interference, config.scheduler.interference_unit, names)
     if matrix is None:
-        yield "Interference", "from the geometry"
+        known = [group.key for group in config.radio_groups if group.cell_names and group.interference is not None]
+        yield "Interference", f"from the links of {listed(known)}" if known else "from the geometry"
         return
     source = config.scheduler.interference
     yield "Interference", "from the config" if isinstance(source, list) else str(source)
