@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -18,12 +19,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 # These need a device, a server, another host or minutes, and have tests of their own. Here they are only parsed.
 ELSEWHERE = re.compile(
-    r"^ranloop (agent|bench|doctor|fpga|keys|oai|soak|study|watch)\b|fpga\.port|\bqpu\b|hybrid|influx\.url"
+    r"^ranloop (agent|bench|doctor|fpga|keys|oai|probe|soak|study|watch)\b|fpga\.port|\bqpu\b|hybrid|influx\.url"
     r"|--url|--scheduler|^ranloop run configs/[\w/-]+\.yaml$|--resume|-completion"
 )
-SHORT = " --set duration=250ms --set clock=lockstep --set emulated.agents=1"
+SHORT = " --set duration=250ms --set warmup=0 --set clock=lockstep --set emulated.agents=1"
 # What the examples call the reader's own files.
 BROUGHT = {"drive.csv": "time [s],DL_bitrate [kbps]\n0,1500\n1,2500\n", "lab.yaml": "seed: 2\n"}
+BROUGHT["interference.csv"] = ("0.1," * 8 + "0.1\n") * 9  # as `ranloop probe` would have written
+FINISHED_RUNS = {"results.md": ("ours", "baseline"), "real-cells.md": ("open", "coordinated")}
 
 
 def blocks(page):
@@ -73,6 +76,8 @@ def test_every_example_of_a_page_works(page, tmp_path, monkeypatch):
     for name, text in BROUGHT.items():
         if f"ranloop init {name}" not in page.read_text("utf-8"):
             Path(name).write_text(text)
+    for name in FINISHED_RUNS.get(page.name, ()):
+        shutil.copytree(ROOT / "tests/formats/format-2/run", f"runs/{name}")
     for _, title, text in blocks(page):
         if title:
             Path(title).write_text(text, "utf-8")

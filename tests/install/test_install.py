@@ -112,7 +112,7 @@ def test_a_wheel_made_from_the_sdist_works_where_its_own_folders_cannot_be_writt
 
     assert check_advice(user, "parquet", "export", "run", "--to=parquet") == f"{wheel}[parquet]"
     check_advice(user, "fpga", "fpga", "verilog")
-    check_advice(user, "sweep", "sweep", "--out=sweep", "--seeds=2")
+    check_advice(user, "sweep", "sweep", "--out=sweep", "--seeds=2", "--scheduler=tcp://127.0.0.1:1")
     assert "ranloop_testbed" in user.run("python", "-m", "pytest", "--fixtures")
 
 

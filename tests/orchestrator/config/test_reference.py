@@ -40,7 +40,8 @@ def test_the_starter_and_the_json_schema_have_every_key():
 
 
 def test_the_values_that_the_starter_shows_are_the_defaults(tmp_path):
-    text = re.sub(r"(?m)^( {0,2})#(?=\w+: |influx:)", r"\1", starter())
+    text = re.sub(r"(?m)^#oai_lab:\n(  .*\n)+", "", starter())  # which cannot be on without cells
+    text = re.sub(r"(?m)^( {0,2})#(?=\w+: |influx:)", r"\1", text)
     config = load(tmp_path, text)
     assert "\nduration: 10s\n" in text
     assert config == Config(influx=Influx())

@@ -37,6 +37,7 @@ def test_controllers_of_a_run_share_a_ledger_and_runs_only_if_it_is_named(tmp_pa
 def test_a_run_on_the_qpu_keeps_to_its_budget_and_counts_fallbacks_from_then_on(tmp_path):
     keys = {"clock": "lockstep", "duration": "1s", "emulated.agents": 1, "emulated.ues_per_cell": 5}
     keys |= {"scheduler.method": "qubo", "scheduler.sampler": "qpu", "samplers.qpu.budget": "100ms"}
+    keys["scheduler.sizing"] = "request"  # whose sizes keep changing, so that every period has a new problem
     with solver_api(tmp_path) as api:
         masks = finished_run(tmp_path / "run", keys)["controllers"]["masks"]
     assert 0.06 < sum(problem.cost_s for problem in api.problems) <= 0.1
