@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.mirror import Mirror
 from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.agents.emulated.state import padded
@@ -52,6 +53,7 @@ class Air:
         self.heard = np.zeros((cells + 1, width), np.float32)
         self.average = np.zeros((cells + 1, width), np.float32)
         self.inexact_ttis = 0
+        self._copy, self._average = fixed_types(_copy), fixed_types(_average)
         rings = list(self._rings.values())
         self._mirror = Mirror(address, setup.share, setup.shares, rings, self._progress[:, 0]) if address else None
 
@@ -77,9 +79,9 @@ class Air:
                 guessed = tti in self._mirror.guessed
             if not self._sends[tti % len(self._sends)]:
                 return  # UEs measure interference only in slots that have a downlink
-            stood_in = _copy(tti, self._rings[_DOWNLINK], self._progress, self._shares, self.heard)
+            stood_in = self._copy(tti, self._rings[_DOWNLINK], self._progress, self._shares, self.heard)
             self.inexact_ttis += stood_in or guessed
-            _average(self.heard, self.average)
+            self._average(self.heard, self.average)
 
     def listen_to(self, lane: str, tti: int, heard: Float32Array) -> None:
         """Fills `heard` [cell of the network, width] with a lane's `tti`, at least FEEDBACK_TTIS ago."""

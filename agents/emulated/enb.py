@@ -135,7 +135,7 @@ class EmulatedRadio:
         if for_ues:
             self._ue_plans.apply(arrays)
         if masks is not None:
-            self._masks[:] = masks.astype(bool)
+            self._masks[:] = masks if masks.dtype == bool else masks.astype(bool)
         if overflow is not None:
             self._overflow[:] = np.where(overflow > np.iinfo(np.int32).max, 0, overflow)
         if edge is not None:

@@ -19,7 +19,7 @@ class Figures:
         self._audit = fixed_types(_audit)
         self._slot_us, self._ttis = slot_ns / 1000, 0
         self._earlier = np.zeros((len(_RUNNING), len(ues)), np.int64)  # in samples before this
-        self._add_up = fixed_types(_add_up)
+        self._add_up, self._whole_bytes = fixed_types(_add_up), fixed_types(_whole_bytes)
         self._running, self._running_ttis = np.zeros((len(_ROWS), len(ues)), np.int64), 0
         self._power_rbs = np.zeros(len(ues)) if steered else None
         self._sampled_bits = np.zeros((2, *offered_bits.shape), np.int64)  # offered and delivered
@@ -34,7 +34,7 @@ class Figures:
     def observe(self, name: str) -> AnyArray:
         cells = self._cells
         if name == "ue_backlog_bytes":
-            return (cells.backlog_bits + 7) >> 3
+            return self._whole_bytes(cells.backlog_bits)
         if name == "ue_total_carried_bytes":
             return cells.delivered_bits >> 3
         if name == "total_power_rbs" and self._power_rbs is not None:
@@ -95,3 +95,8 @@ def _audit(
             opened += np.int32(beyond & (overflow[cell, rb] > 0) & (overflow[cell, rb] <= load[0, cell]))
         totals[cell].overflow_rbs += opened
         totals[cell].mask_violations += outside - opened
+
+
+@kernel
+def _whole_bytes(bits: IntArray) -> IntArray:
+    return (bits + 7) >> 3

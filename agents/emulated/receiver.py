@@ -15,7 +15,7 @@ from ranloop.agents.emulated.replayed import ReplayedChannel
 from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.agents.emulated.state import FEEDBACK_TTIS, VECTOR_RBS, Grants, padded
 from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
-from ranloop.base.compiled import inlined, kernel
+from ranloop.base.compiled import inlined, kernel, summing
 from ranloop.hw.radio.fading import doppler_hz, fading_loop
 from ranloop.hw.radio.numerology import Numerology
 
@@ -206,6 +206,15 @@ def _receive(
                 cqi_db[cell, ue, rb] = level_db
 
 
+@summing
+def _capacity_product(sinr: Float32Array, level: float, saturation: float) -> float:
+    product = 1.0
+    for rb in range(len(sinr)):
+        ratio = float(level * sinr[rb])
+        product *= 1 + (ratio if ratio < saturation else saturation)
+    return product
+
+
 @kernel
 def _wideband_cqi(
     elapsed: int, rbs: int, signal: Float32Array, interferer: AnyArray, interference: Float32Array,
@@ -218,9 +227,7 @@ def _wideband_cqi(
             instant = (offset_ttis[cell, ue] + elapsed) & (len(fading) - 1)
             _sinr(cell, ue, instant, signal, interferer, interference, fading, average, 0, rbs, sinr)
             # The flat SINR of the same capacity. A product of so few terms cannot overflow.
-            product, logarithm = 1.0, 0.0
-            for rb in range(rbs):
-                product *= 1 + min(levels[cell] * sinr[rb], saturation)
-                if rb % 64 == 63 or rb == rbs - 1:
-                    product, logarithm = 1.0, logarithm + math.log(product)
+            logarithm = 0.0
+            for first in range(0, rbs, 64):
+                logarithm += math.log(_capacity_product(sinr[first : min(first + 64, rbs)], levels[cell], saturation))
             cqi[cell, ue] = np.searchsorted(thresholds, math.exp(logarithm / rbs) - 1, side="right")

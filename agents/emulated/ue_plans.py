@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.mac import NO_MCS_CAP, Mac
 from ranloop.base.arrays import AnyArray, BoolArray, FloatArray
 from ranloop.base.compiled import kernel
@@ -19,17 +20,19 @@ class UePlans:
     def __init__(self, mac: Mac, ues: AnyArray, own_ues: int) -> None:
         self._mac, self._ues, self._shape = mac, ues, (len(ues), own_ues)
         self.rntis = np.tile(np.arange(1, own_ues + 1), (len(ues), 1))
-        self._shares = ues["share"]
+        self._all_known = np.ones(self._shape, bool)
+        self._set_shares, self._least = fixed_types(_set_shares), fixed_types(_least)
         self.in_force: dict[str, AnyArray] = {}
 
     def warm_up(self) -> None:
         weights = np.ones(self._shape)
         self.check({"ue_weights": weights})
-        _set_shares(weights, weights > 0, self._shares)
+        self._set_shares(weights, self._all_known, self._ues)
 
     def check(self, arrays: Mapping[str, AnyArray]) -> None:
-        for name in arrays.keys() & {*UE_PLANS, "ue_rnti"}:
-            array = arrays[name]
+        for name, array in arrays.items():
+            if name not in UE_PLANS and name != "ue_rnti":
+                continue
             if name == "slice_shares":
                 if array.ndim != 2 or len(array) != self._shape[0] or array.shape[1] > _MOST_SLICES:
                     raise ValueError(f"slice_shares are {array.shape}, not a row of shares for each cell")
@@ -37,7 +40,7 @@ class UePlans:
                 raise ValueError(f"{name} is {array.shape}, not {self._shape}")
             if name == "ue_rnti":  # it is only compared
                 continue
-            if array.dtype.kind == "c" or math.isnan(least := _least(array.astype(float).ravel())):
+            if array.dtype.kind == "c" or math.isnan(least := self._least(array.astype(float, order="C"))):
                 raise ValueError(f"{name} has values that are not finite real numbers")
             if name in ("ue_weights", "slice_shares") and least < 0:
                 raise ValueError(f"{name} has negative values")
@@ -47,17 +50,19 @@ class UePlans:
             raise ValueError("ue_slice names a slice that slice_shares does not have")
 
     def apply(self, arrays: Mapping[str, AnyArray]) -> None:
-        known = arrays.get("ue_rnti", self.rntis) == self.rntis
+        rntis = arrays.get("ue_rnti", self.rntis)
+        known = self._all_known if rntis is self.rntis else np.ascontiguousarray(rntis == self.rntis)
         own, ues = self._shape[1], self._ues
         if (weights := arrays.get("ue_weights")) is not None:
-            _set_shares(np.array(weights, float, order="C"), known, self._shares)
+            self._set_shares(weights.astype(float, order="C"), known, ues)
         if (caps := arrays.get("ue_max_mcs")) is not None:
             ues["max_mcs"][:, :own] = np.where(known & (caps >= 0), np.minimum(caps, NO_MCS_CAP), NO_MCS_CAP)
         if (slices := arrays.get("ue_slice")) is not None:
             ues["slice"][:, :own] = np.where(known & (slices >= 0), slices + 1, 0)
-        before = set(self.in_force)
-        self.in_force |= {name: arrays[name] for name in UE_PLANS & arrays.keys()}
-        if slices is not None or before != self.in_force.keys():
+        before = len(self.in_force)
+        for name in UE_PLANS.intersection(arrays):
+            self.in_force[name] = arrays[name]
+        if slices is not None or before != len(self.in_force):
             self._tell_scheduler()
 
     def release(self, names: Collection[str]) -> None:
@@ -74,23 +79,23 @@ class UePlans:
 
 
 @kernel
-def _set_shares(weights: FloatArray, known: BoolArray, shares: AnyArray) -> None:
+def _set_shares(weights: FloatArray, known: BoolArray, ues: AnyArray) -> None:
     """Relative to each cell's largest, so that any scale fits the scheduler's single precision."""
     for cell in range(len(weights)):
         largest, total = max(weights[cell].max(), 1e-300), 0.0
         for ue in range(weights.shape[1]):
             total += known[cell, ue] * weights[cell, ue] / largest
-        shares[cell] = total / max(1, known[cell].sum())
-        for ue in range(weights.shape[1]):
-            if known[cell, ue]:
-                shares[cell, ue] = weights[cell, ue] / largest
+        mean = total / max(1, known[cell].sum())
+        for ue in range(ues.shape[1]):
+            planned = ue < weights.shape[1] and known[cell, ue]
+            ues[cell, ue].share = weights[cell, ue] / largest if planned else mean
 
 
 @kernel
 def _least(values: FloatArray) -> float:
     """NaN unless all are finite."""
     least = 0.0
-    for value in values:
+    for value in values.flat:
         if not np.isfinite(value):
             return np.nan
         least = min(least, value)

@@ -31,6 +31,7 @@ def _steps_a_second(keys: list[str], action: str, step_ttis: int, steps: int) ->
         environment.action_space.seed(1)
         actions = [environment.action_space.sample() for _ in range(steps)]
         environment.reset()
+        environment.step(actions[0])  # the first step loads or compiles kernels
         started_s = time.process_time()
         for each in actions:
             environment.step(each)

@@ -185,8 +185,8 @@ def _live_runs() -> Iterator[Row]:
         moved = sum(answer.churn for answer in answers[1:]) / np.sum(periods[1:])
         yield Row(f"{what}: RBs moved a period", 100 * float(moved), "%")
 
-        problems = [MaskProblem(_hexagons(21), requests, _NR_RBS) for requests in periods[20::20]]
-        cost = sum(answer.cost for answer in answers[20::20])
+        problems = [MaskProblem(_hexagons(21), requests, _NR_RBS) for requests in periods[:0:-20]]
+        cost = sum(answer.cost for answer in answers[:0:-20])
         greedy = sum(overlap_cost(problem.interference, greedy_runs(problem)) for problem in problems)
         gap = 100 * (cost / sum(map(pattern_bound, problems)) - 1)
         yield Row(f"{what}: above the bound", gap, "%", baseline="greedy's cost", baseline_ratio=greedy / cost)

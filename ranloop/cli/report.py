@@ -5,6 +5,11 @@ from typing import Annotated
 
 import typer
 
+Figures = Annotated[list[str] | None, typer.Option(metavar="NAME", help="A figure to draw; repeat it for more panels.")]
+Table = Annotated[str | None, typer.Option(metavar="NAME", help="The table to write.")]
+Width = Annotated[str | None, typer.Option(metavar="LENGTH", help="Of a figure: column, page, or a size like 84mm.")]
+Listing = Annotated[bool, typer.Option("--list", help="List the figures and tables that there are.")]
+
 
 def report(
     run_dir: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A run, finished or not.")],
@@ -12,14 +17,10 @@ def report(
         Path | None,
         typer.Option(metavar="FILE", help="A page (.html), figures (.pdf, .svg, .png) or a table (.csv, .tex)."),
     ] = None,
-    figure: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A figure to draw; repeat it for more panels.")
-    ] = None,
-    table: Annotated[str | None, typer.Option(metavar="NAME", help="The table to write.")] = None,
-    width: Annotated[
-        str | None, typer.Option(metavar="LENGTH", help="Of a figure: column, page, or a length such as 84mm.")
-    ] = None,
-    names: Annotated[bool, typer.Option("--list", help="List the figures and tables that there are.")] = False,
+    figure: Figures = None,
+    table: Table = None,
+    width: Width = None,
+    names: Listing = False,
 ) -> None:
     """Write RUN_DIR/report.html: one page that needs no network. With --out, also a figure or a table for a paper."""
     from ranloop.orchestrator.report.output import check_out
