@@ -75,5 +75,6 @@ def test_uplink_grants_and_power_follow_the_plan(tmp_path, snr_db):
     figures = summary["controllers"]["uplink"]["radio"]
     print(f"\nplanned {planned_dbm:.1f} dBm, in the channel emulator {sent_dbm:.1f} dBm; {figures}")
     assert figures["grants_obeyed"] > 0.99
-    assert sent_dbm == pytest.approx(planned_dbm, abs=1.5)
+    # Power is steered to within 0.7 dB of what the headroom implies, and the headroom is reported in steps of 1 dB.
+    assert sent_dbm == pytest.approx(planned_dbm, abs=1.7)
     assert figures["throughput_kbps"] > 850
