@@ -14,24 +14,12 @@ from hypothesis import strategies as st
 from ranloop.base.errors import InputError
 from ranloop.hw.oai.order import UES, Opening, Order
 from ranloop.hw.oai.ring import SLOTS, find_ring
-from tests.enb import Cell, install
+from tests.enb import Cell
 from tests.needs import ROOT
 
 # The RBs in each group of each of LTE's bands.
 BANDS = {6: [1] * 6, 15: [2] * 7 + [1], 25: [2] * 12 + [1], 50: [3] * 16 + [2], 75: [4] * 18 + [3], 100: [4] * 25}
 FOREVER_NS = 2**63
-
-
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    return install(tmp_path_factory.mktemp("build"))
-
-
-@pytest.fixture
-def pair(library, tmp_path):
-    cell = Cell(library, tmp_path / "ring", 25)
-    with closing(find_ring(tmp_path / "ring")) as ring:
-        yield cell, ring
 
 
 @st.composite

@@ -2,29 +2,20 @@
 
 import ctypes
 from collections import deque
-from contextlib import closing
 
 import numpy as np
 import pytest
 
 from ranloop.hw.oai.order import Opening, Order, UeOrder
-from ranloop.hw.oai.ring import find_ring
-from tests.enb import Cell, install
 
 OPEN = Opening(np.ones(25, bool))
 
 
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    return install(tmp_path_factory.mktemp("build"))
-
-
 @pytest.fixture
-def pair(library, tmp_path):
-    cell = Cell(library, tmp_path / "ring", 25)
-    with closing(find_ring(tmp_path / "ring")) as ring:
-        ring.lease(2**63)
-        yield cell, ring
+def pair(pair):
+    _, ring = pair
+    ring.lease(2**63)
+    return pair
 
 
 def send(cell, cqi_mcs, best_mcs, ttis, rnti=7):
