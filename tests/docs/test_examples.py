@@ -15,7 +15,7 @@ from ranloop.cli.main import app
 from ranloop.orchestrator.config.loader import load_config
 from tests.needs import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 # These need a device, a server, another host or minutes, and have tests of their own. Here they are only parsed.
 ELSEWHERE = re.compile(
