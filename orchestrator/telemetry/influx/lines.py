@@ -57,10 +57,11 @@ class LineReader:
 
         A row in which nothing is known has no line.
         """
-        rows = self._store.execute(self._query, (after_id, limit)).fetchall()
         first_field = 4 + len(self._measurement.tags)
-        lines = []
-        for row in rows:
+        lines, rows, last_id = [], 0, after_id
+        # One row at a time: a whole batch of them would grow the recorder's heap for good.
+        for row in self._store.execute(self._query, (after_id, limit)):
+            rows, last_id = rows + 1, row[0]
             numbers = _spell(row[first_field:])[1:-1].split(b",")
             if b"null" in numbers or row[2] or row[3]:
                 fields = self._known_fields(numbers, row[2], row[3])
@@ -68,7 +69,7 @@ class LineReader:
                 fields = self._all_fields % tuple(numbers)
             if fields:
                 lines.append(b"%b %b %d" % (self._series(row[4:first_field]), fields, row[1]))
-        return lines, len(rows), rows[-1][0] if rows else after_id
+        return lines, rows, last_id
 
     def _known_fields(self, numbers: list[bytes], text: str | None, metrics: str | None) -> bytes:
         pairs = list(zip(self._keys, numbers, strict=True))
