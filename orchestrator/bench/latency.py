@@ -34,9 +34,11 @@ def run(cases: Path | None) -> Iterator[Row]:
             what = f"{cells} cell{'s' * (cells > 1)}, trivial policy, {way}"
             for name, share, limit in (("median", 50, 1.3), ("p99", 99, 2)):
                 ours, floor = float(np.percentile(loop_us, share)), float(np.percentile(floor_us, share))
-                yield Row(f"{what}: {name}", ours, "µs", baseline="the echo", baseline_ratio=floor / ours)
                 if cells == 1 and "CURVE" not in way:
+                    yield Row(f"{what}: {name}", ours, "µs")
                     yield at_most(f"{what}: {name} over the echo's", ours / floor, limit, "×")
+                else:
+                    yield Row(f"{what}: {name}", ours, "µs", baseline="the echo", baseline_ratio=floor / ours)
     yield from every_tti()
 
 

@@ -63,7 +63,9 @@ def _print_table(name: str, rows: "list[Row]") -> None:
     from rich.markup import escape
     from rich.table import Column, Table
 
-    table = Table(name, Column("measured", justify="right"), "target", "met", "baseline ratio", box=box.SIMPLE_HEAD)
+    table = Table(
+        name, Column("measured", justify="right"), "target", "met", "beside the baseline", box=box.SIMPLE_HEAD
+    )
     for row in rows:
         interval = "" if row.ci95 is None else f" ± {_figure(float(f'{row.ci95:.2g}'))}"
         table.add_row(
@@ -71,10 +73,20 @@ def _print_table(name: str, rows: "list[Row]") -> None:
             "skipped" if row.measured is None else f"{_figure(row.measured)}{interval} {row.unit}".strip(),
             row.target,
             {True: "[green]yes", False: "[bold red]NO", None: ""}[row.met],
-            "" if row.baseline_ratio is None else f"{_figure(row.baseline_ratio)}× ({row.baseline})",
+            _beside_baseline(row),
         )
     # In a file or a pipe, a row stays on one line.
     Console(width=None if sys.stdout.isatty() else 160).print(table)
+
+
+def _beside_baseline(row: "Row") -> str:
+    """The larger figure over the smaller, as a sentence that says which is which."""
+    ratio = row.baseline_ratio
+    if ratio is None:
+        return ""
+    if 0 < ratio < 1:
+        return f"ours is {_figure(1 / ratio)}× {row.baseline}"
+    return f"{row.baseline} is {_figure(ratio)}× ours"
 
 
 def _figure(value: float) -> str:

@@ -13,6 +13,7 @@ from tests.needs import ROOT
 def test_a_missed_target_is_printed_and_fails_the_command(monkeypatch, capsys):
     rows = [
         at_most("quick", 1.5, 2, "ms", baseline="ilp", ratio=60),
+        Row("slow", 5, "ms", baseline="the echo", baseline_ratio=0.8),
         at_least("many", 3, 4),
         Row("absent", None),
     ]
@@ -20,7 +21,7 @@ def test_a_missed_target_is_printed_and_fails_the_command(monkeypatch, capsys):
     with pytest.raises(RunError, match=r"^missed: many$"):
         bench(["masks"])
     table = " ".join(capsys.readouterr().out.split())
-    assert "quick 1.5 ms ≤ 2 yes 60× (ilp) many 3 ≥ 4 NO absent skipped" in table
+    assert "quick 1.5 ms ≤ 2 yes ilp is 60× ours slow 5 ms ours is 1.25× the echo many 3 ≥ 4 NO absent skipped" in table
 
 
 def test_the_masks_benchmark_measures_every_row(monkeypatch, capsys):
