@@ -48,6 +48,7 @@ def soak_testbed(config: Config, out: Path | None = None) -> tuple[Path, Summary
         for number in (signal.SIGINT, signal.SIGTERM):
             stack.callback(signal.signal, number, signal.signal(number, runner.interrupt))
         runner.run()
+        ended_s = time.monotonic()
         runner.save()
     # The folder is to name the user's own addresses, and not the proxies that stood in the way.
     write_file(folder / "config.yaml", dump_config(config))
@@ -59,6 +60,7 @@ def soak_testbed(config: Config, out: Path | None = None) -> tuple[Path, Summary
         checks = judge(store, summary, config.soak.limits)
         write_facts(store, {"verdict": [{**check._asdict(), "word": check.word} for check in checks]})
     write_file(folder / "junit.xml", junit_xml(summary, checks))
+    print(f"the summary and the verdict took {time.monotonic() - ended_s:.1f} s", file=sys.stderr)
     return folder, summary, checks
 
 

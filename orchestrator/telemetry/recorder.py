@@ -12,6 +12,7 @@ from ranloop.base.shared_memory import remove_shared_file
 from ranloop.hw.host import yield_to_everything
 from ranloop.orchestrator.child import inherited_descriptor, parent_channel
 from ranloop.orchestrator.telemetry.display import Display
+from ranloop.orchestrator.telemetry.heap import map_large_blocks, trim_heap
 from ranloop.orchestrator.telemetry.records import Event, Record, RecorderConfig
 from ranloop.orchestrator.telemetry.resources import family_usage
 from ranloop.orchestrator.telemetry.row_builder import RowBuilder
@@ -22,6 +23,7 @@ _SAVE_EVERY_S = 0.25
 _SAVE_EVERY_ROWS = 1000  # or catching up after a slow disk would grow the heap for good
 _WEIGH_EVERY_S = 1.0
 _CHECKPOINT_EVERY_ROWS = 20_000
+_CHECKPOINT_EVERY_S = 20.0  # so that a run with few rows has all its memory early, too
 _STEPS_PER_YIELD = 200  # of SQLite's
 _MOST_BACKLOG_BYTES = 512 * 2**20
 _decode = msgspec.msgpack.Decoder(list[Record]).decode
@@ -34,7 +36,9 @@ class Recorder:
         self._orchestrator_pid = os.getppid()
         self._saved_s = self._weighed_s = 0.0
         self._failing = False
-        self._rows_since_checkpoint = 0
+        self._rows_since_checkpoint, self._checkpoint_s = 0, time.monotonic()
+        # Kept, since one that is dropped holds its histograms, 2 MB a controller, until a full garbage collection.
+        self._tally: Tally | None = None
 
     def enter(self, records: list[Record]) -> None:
         for record in records:
@@ -51,15 +55,26 @@ class Recorder:
             if self._row_builder.backlog.size_bytes > _MOST_BACKLOG_BYTES:
                 raise SystemExit("ranloop: too much is waiting for the store")
             self._rows_since_checkpoint += unsaved_rows
-            if self._rows_since_checkpoint >= _CHECKPOINT_EVERY_ROWS and not self._failing:
-                self._rows_since_checkpoint = 0
-                with suppress(sqlite3.OperationalError):  # the next one reads these rows too
-                    Tally.of(self._store).save(self._store)
+            overdue = self._saved_s - self._checkpoint_s >= _CHECKPOINT_EVERY_S
+            if (overdue or self._rows_since_checkpoint >= _CHECKPOINT_EVERY_ROWS) and not self._failing:
+                self._checkpoint()
 
     def finish(self) -> bool:
         self._row_builder.finish()
         self._save()
         return not self._failing
+
+    def _checkpoint(self) -> None:
+        self._rows_since_checkpoint, self._checkpoint_s = 0, time.monotonic()
+        tally, self._tally = self._tally, None  # one that a failed read left half done must not be used again
+        with suppress(sqlite3.OperationalError):  # the next one has these rows too
+            if tally is None:
+                tally = Tally.of(self._store)
+            else:
+                tally.catch_up(self._store)
+            self._tally = tally
+            tally.save(self._store)
+        trim_heap()
 
     def _save(self) -> None:
         self._saved_s = time.monotonic()
@@ -81,6 +96,7 @@ def main() -> None:
     config: RecorderConfig | None = next(inbox, None)
     if config is None:
         return
+    map_large_blocks()
     if config.realtime:
         yield_to_everything()
     with ExitStack() as stack:

@@ -1,5 +1,6 @@
 """The recorder's process, fed through a journal."""
 
+import gc
 import json
 import sqlite3
 import sys
@@ -9,18 +10,21 @@ from pathlib import Path
 
 import psutil
 import pytest
+from hdrh.histogram import HdrHistogram
 
 from ranloop.agents.protocol.codec import encode
 from ranloop.agents.protocol.messages import Ack, Acks, Loop
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.config.loader import load_config
-from ranloop.orchestrator.telemetry import locks, resumption
+from ranloop.orchestrator.telemetry import locks, recorder, resumption
+from ranloop.orchestrator.telemetry.display import Display
 from ranloop.orchestrator.telemetry.folder import create_run_folder, write_summary
 from ranloop.orchestrator.telemetry.journal import Journal
 from ranloop.orchestrator.telemetry.records import Counted, Decided, Dispatched, Event, RecorderConfig, Relayed
 from ranloop.orchestrator.telemetry.row_builder import RowBuilder
 from ranloop.orchestrator.telemetry.store import open_store
 from ranloop.orchestrator.telemetry.summary_text import describe_run
+from ranloop.orchestrator.telemetry.tally import SERIES, Tally
 from ranloop.orchestrator.testbed import Testbed
 from tests.runs import air_of, rows, until
 
@@ -119,3 +123,21 @@ def test_rows_that_could_not_be_written_leave_the_heap_and_are_stored_once_in_or
             row_builder.save(store)
     assert row_builder.backlog.size_bytes == 0
     assert [detail for (detail,) in rows(tmp_path, "SELECT detail FROM events")] == [*details[:-1], details[-1] * 3]
+
+
+def test_checkpoints_count_each_row_once_and_leave_no_histograms_behind(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "_SAVE_EVERY_S", 0)
+    monkeypatch.setattr(recorder, "_CHECKPOINT_EVERY_S", 0)
+    config, histograms = configured(tmp_path)[0], set()
+    with closing(open_store(tmp_path)) as store:
+        recording = recorder.Recorder(config, store, Display(config))
+        gc.collect()
+        gc.freeze()
+        try:
+            for period in range(3):
+                recording.enter([Decided(0, period, 0, None, 1000, {"cost": period}, [])])
+                histograms.add(sum(isinstance(each, HdrHistogram) for each in gc.get_objects()))
+        finally:
+            gc.unfreeze()
+        saved = Tally.of(store, tables=()).controllers["masks"]
+    assert (saved.decisions, saved.metrics, histograms) == (3, {"cost": 1}, {len(SERIES)})
