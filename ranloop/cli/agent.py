@@ -23,6 +23,10 @@ def agent(
     folder: Folder = None,
     stay: Annotated[bool, typer.Option("--stay", help="When a run finishes, wait for the next.")] = False,
     lifeline: Annotated[bool, typer.Option("--lifeline", help="End when standard input closes.")] = False,
+    trust_user: Annotated[
+        list[str] | None,
+        typer.Option(metavar="USER", help="Also obey this user's orchestrator, in plain text on loopback. Repeatable."),
+    ] = None,
 ) -> None:
     """Run one agent. It gets the rest of its set-up from the orchestrator, and may start first."""
     from ranloop.agents.agent import Agent
@@ -33,7 +37,8 @@ def agent(
     credentials = KeyFolder(folder).credentials(orchestrator_key)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     sharpen_timers()
-    with closing(Connection(connect, sys.stdin.fileno() if lifeline else None, credentials)) as connection:
+    descriptor = sys.stdin.fileno() if lifeline else None
+    with closing(Connection(connect, descriptor, credentials, trust_user or ())) as connection:
         serving = Agent(connection, name, stay)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: serving.leave())
