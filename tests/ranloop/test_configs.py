@@ -6,7 +6,7 @@ from tests.runs import finished_run
 
 CONFIGS = sorted((ROOT / "configs").glob("*.yaml"))
 # These name a real radio, and the tests of OAI run them on a stand-in.
-EMULATED = [path for path in CONFIGS if not path.stem.startswith("oai")]
+EMULATED = [path for path in CONFIGS if not path.stem.startswith(("oai", "soak-oai"))]
 
 
 @pytest.mark.parametrize("path", EMULATED, ids=lambda path: path.stem)
