@@ -47,9 +47,10 @@ class Feed:
         self._rejected_in_a_row = 0
         self._warned = False
 
-    def read(self) -> Batch:
+    def read(self, after_id: int = 0) -> Batch:
+        """What follows the cursor, or `after_id` where a batch up to that row still awaits its answer."""
         self.save()
-        lines, rows, last_id = self._reader.read(self.cursor.last_id, self._limit)
+        lines, rows, last_id = self._reader.read(max(self.cursor.last_id, after_id), self._limit)
         probe = self._rejected_in_a_row >= _REJECTIONS_BEFORE_SKIPPING and len(lines) > 1
         return Batch(lines[-1] if probe else b"\n".join(lines), len(lines), rows, last_id, rows == self._limit, probe)
 

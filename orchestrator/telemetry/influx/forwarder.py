@@ -3,7 +3,9 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import closing
 from pathlib import Path
 
@@ -12,10 +14,11 @@ from ranloop.orchestrator.telemetry.influx.credentials import read_token
 from ranloop.orchestrator.telemetry.influx.feed import Batch, Feed
 from ranloop.orchestrator.telemetry.influx.measurements import MEASUREMENTS
 from ranloop.orchestrator.telemetry.influx.progress import Cursor, load_cursor, target_name
-from ranloop.orchestrator.telemetry.influx.writers import Refused, Unavailable, open_writer
+from ranloop.orchestrator.telemetry.influx.writers import MOST_WRITES_AT_ONCE, Refused, Unavailable, open_writer
 from ranloop.orchestrator.telemetry.store import may_write, open_store, read_facts
 
 POLL_S = 0.5
+HELD_S = 0.25  # a server that took so long over a recent write may be waiting for its flush
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 5.0
 LONGEST_RETRY_AFTER_S = 300.0
@@ -47,6 +50,7 @@ class Forwarder:
         self._again = again
         self._feeds: list[Feed] = []
         self._request_bytes = REQUEST_BYTES
+        self._answer_times_s: tuple[float, ...] = ()  # of the last few writes
 
     @property
     def cursors(self) -> dict[str, Cursor]:
@@ -115,12 +119,9 @@ class Forwarder:
 
     def _send_pass(self) -> bool:
         """A batch of each measurement, so that all catch up together. Tells whether more is waiting."""
-        before, more = self.cursors, False
+        before = self.cursors
         try:
-            for request in self._requests():
-                if self._abandoned:
-                    return False
-                more |= self._send(request)
+            more = self._send_batches()
         except sqlite3.OperationalError as error:
             raise Unavailable("store", f"cannot be fed, since the store fails ({error})") from None
         if self._trouble and self.cursors != before:
@@ -128,29 +129,82 @@ class Forwarder:
             self._warn("takes points again")
         return more
 
-    def _requests(self) -> Iterator[_Request]:
-        """As few as can be, since InfluxDB 3 answers each only at its next flush, once a second."""
+    def _send_batches(self) -> bool:
+        """In as few requests as can be, since InfluxDB 3 answers each only at its next flush, once a second."""
         shared: _Request = []
+        more, began_s = False, time.monotonic()
         for feed in self._feeds:
             batch = feed.read()
             if not batch.rows:
                 continue
             if feed.suspect or not batch.points:
-                yield [(feed, batch)]
+                more |= self._send([(feed, batch)])
                 continue
-            if shared and len(batch.body) + sum(len(each.body) + 1 for _, each in shared) > self._request_bytes:
-                yield shared
+            if shared and _size([*shared, (feed, batch)]) > self._request_bytes:
+                more |= self._send(shared)
                 shared = []
             shared.append((feed, batch))
-        if shared:
-            yield shared
+        if not shared:
+            return more
+        if max(self._answer_times_s, default=0) < HELD_S or self._trouble or any(feed.suspect for feed in self._feeds):
+            return self._send(shared) or more
+        return self._send_overlapping(shared, began_s) or more
+
+    def _send_overlapping(self, first: _Request, read_at_s: float) -> bool:
+        """While the server holds a request for its next flush, newer rows follow it, and are in the same flush.
+
+        Answers are taken in order. After one that is not a success, the later requests count as not sent.
+        """
+        waiting = deque([(first, self._start_write(first))])
+        read_ids = {feed: batch.last_id for feed, batch in first}
+        more, room = False, True
+        while waiting and not self._abandoned:
+            request, answer = waiting[0]
+            follow = room and len(waiting) < MOST_WRITES_AT_ONCE and not self._draining
+            if wait([answer], max(0, read_at_s + POLL_S - time.monotonic()) if follow else None).done:
+                more |= self._settle(request, answer.result)
+                if answer.exception():
+                    return True
+                waiting.popleft()
+                continue
+            read_at_s = time.monotonic()
+            batches = ((feed, feed.read(read_ids.get(feed, 0))) for feed in self._feeds)
+            request = [(feed, batch) for feed, batch in batches if batch.rows]
+            room = _size(request) <= self._request_bytes and not any(batch.probe for _, batch in request)
+            if request and room:
+                waiting.append((request, self._start_write(request)))
+                read_ids |= {feed: batch.last_id for feed, batch in request}
+        return more or not room
+
+    def _start_write(self, request: _Request) -> Future[None]:
+        answer: Future[None] = Future()
+
+        def write() -> None:
+            try:
+                self._write(request)
+            except Exception as error:
+                answer.set_exception(error)
+            else:
+                answer.set_result(None)
+
+        # Not an executor's thread, which the process would wait for at its exit.
+        threading.Thread(target=write, name="influx-write", daemon=True).start()
+        return answer
+
+    def _write(self, request: _Request) -> None:
+        if body := b"\n".join(batch.body for _, batch in request if batch.body):
+            began_s = time.monotonic()
+            self._writer.write(body)
+            self._answer_times_s = (*self._answer_times_s[-3:], time.monotonic() - began_s)
 
     def _send(self, request: _Request) -> bool:
-        """Tells whether more is waiting."""
-        body, searching = b"\n".join(batch.body for _, batch in request), request[0][0].suspect
+        return not self._abandoned and self._settle(request, lambda: self._write(request))
+
+    def _settle(self, request: _Request, answer: Callable[[], None]) -> bool:
+        """Moves the cursors by the server's answer. Tells whether more is waiting."""
+        searching = request[0][0].suspect
         try:
-            if body:
-                self._writer.write(body)
+            answer()
         except Unavailable:
             for feed, _ in request:
                 feed.unanswered()
@@ -159,7 +213,7 @@ class Forwarder:
             if len(request) == 1:
                 request[0][0].refused(request[0][1], refusal)
             elif refusal.too_large:
-                self._request_bytes = len(body) // 2
+                self._request_bytes = _size(request) // 2
             else:  # each is sent again by itself, to learn whose points are at fault
                 for feed, _ in request:
                     feed.suspect = True
@@ -188,3 +242,7 @@ class Forwarder:
     def _pause(self, seconds: float) -> None:
         if self._wake.wait(max(0, seconds)):
             self._wake.clear()
+
+
+def _size(request: _Request) -> int:
+    return sum(len(batch.body) + 1 for _, batch in request) - 1

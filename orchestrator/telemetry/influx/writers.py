@@ -13,6 +13,7 @@ from ranloop.orchestrator.telemetry.influx.credentials import ca_file, is_passwo
 
 # Longer than the 10 s after which InfluxDB itself gives up on a write.
 TIMEOUT_S = 15
+MOST_WRITES_AT_ONCE = 3
 
 # A 400 may also be about the request, such as a missing org. Only these words blame the points.
 _BLAMES_POINTS = re.compile(
@@ -110,7 +111,9 @@ class DatabaseWriter(Writer):
             headers["Authorization"] = f"Basic {encoded}"
         elif self._token:
             headers["Authorization"] = f"Token {self._token}"
-        self._pool = urllib3.PoolManager(headers=headers, retries=False, timeout=TIMEOUT_S, ca_certs=ca_file(settings))
+        self._pool = urllib3.PoolManager(
+            headers=headers, retries=False, timeout=TIMEOUT_S, ca_certs=ca_file(settings), maxsize=MOST_WRITES_AT_ONCE
+        )
 
     def close(self) -> None:
         self._pool.clear()
