@@ -11,18 +11,13 @@ import pytest
 import ranloop
 from ranloop.agents.oai.radio import OaiRadio
 from ranloop.agents.oai.setup import OaiSetup, OaiUplink
-from tests.enb import Cell, install
+from tests.enb import Cell
 
 BANDS = {
     "enb": (25, {}, {}),
     "gnb": (273, {"nr": True, "slot_ns": 500_000, "tdd": "DDDSU"}, {"standard": "nr", "scs_khz": 30, "tdd": "DDDSU"}),
 }
 FLOOD = 10_000
-
-
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    return install(tmp_path_factory.mktemp("build"))
 
 
 class Bench:

@@ -13,7 +13,7 @@ from ranloop.agents.oai.radio import OaiRadio
 from ranloop.agents.oai.setup import OaiSetup
 from ranloop.base.errors import InputError, RunError
 from ranloop.hw.oai.ring import SLOTS
-from tests.enb import Cell, install, recorded_stream
+from tests.enb import Cell, recorded_stream
 
 STREAM = recorded_stream()
 IDLE = STREAM[0] | {"used": "0" * 13}
@@ -33,11 +33,6 @@ class Bench:
         radio = OaiRadio(self.setup, run)
         assert radio.step(tti) is None
         return radio
-
-
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    return install(tmp_path_factory.mktemp("build"))
 
 
 @pytest.fixture

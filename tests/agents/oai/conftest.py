@@ -1,0 +1,3 @@
+from tests.hw.oai.conftest import library
+
+__all__ = ["library"]
