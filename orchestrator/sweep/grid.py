@@ -50,6 +50,9 @@ def grid(
     keys = [axis[0].partition("=")[0] for axis in axes]
     if twice := next((key for key in keys if keys.count(key) > 1), None):
         raise InputError(f"--vary {twice}: is varied twice; give all of its values in one place")
+    for override in overrides:
+        if (key := override.partition("=")[0].strip()) in keys:
+            _warn_of_replaced(override, key, seeds)
     if (count := prod(map(len, axes))) > MOST_POINTS:
         raise InputError(f"this grid has {count:,} points, and the limit is {MOST_POINTS:,}; vary less at a time")
     points = {}
@@ -61,6 +64,18 @@ def grid(
     if configs := [point.config for point in points.values() if isinstance(point.config, Config)]:
         _check_effects(configs, keys)
     return list(points.values())
+
+
+def _warn_of_replaced(override: str, key: str, seeds: str | None) -> None:
+    if key != "seed" or seeds is None:
+        log.warning("warning: --set %s has no effect, since --vary %s replaces it", override, key)
+        return
+    used, first = _seeds(seeds), override.partition("=")[2].strip()
+    instead = f"{first}-{int(first) + len(used) - 1}" if re.fullmatch("[0-9]{1,9}", first) else "FIRST-LAST"
+    log.warning(
+        "warning: --set %s has no effect, since --seeds %s means the seeds %d to %d; to start there, write --seeds %s",
+        *(override, seeds, used[0], used[-1], instead),
+    )
 
 
 def _check_effects(configs: Sequence[Config], varied: Sequence[str]) -> None:

@@ -15,7 +15,7 @@ def sweep(
     ],
     config: Annotated[Path | None, typer.Argument(metavar="[CONFIG]", help="If absent, the defaults.")] = None,
     vary: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="One axis of the grid.")] = None,
-    seeds: Annotated[str | None, typer.Option(metavar="N|A-B", help="Repeat each point on these seeds.")] = None,
+    seeds: Annotated[str | None, typer.Option(metavar="N|A-B", help="Repeat each point on 1 to N, or A to B.")] = None,
     overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")] = None,
     study: Annotated[bool, typer.Option("--study", help="CONFIG is a study, and not a testbed.")] = False,
     scheduler: Annotated[str | None, typer.Option(metavar="URL", help="A dask scheduler; this host if absent.")] = None,

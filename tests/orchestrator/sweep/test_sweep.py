@@ -90,6 +90,14 @@ def test_a_key_without_effect_is_no_axis_and_is_warned_of(caplog):
     assert ["soak.faults has no effect" in message for message in caplog.messages] == [True]
 
 
+def test_a_set_key_that_an_axis_replaces_is_warned_of(caplog):
+    points = grid(None, ["seed=101", "emulated.load_mbps=9"], vary=["emulated.load_mbps=1"], seeds="3")
+    assert [point.config.seed for point in points] == [1, 2, 3]
+    seed, load = caplog.messages
+    assert "--set seed=101 has no effect" in seed and seed.endswith("write --seeds 101-103")
+    assert "since --vary emulated.load_mbps replaces it" in load
+
+
 CONTROLLER = "import ranloop\nclass Mine(ranloop.Controller):\n    headroom = {0}\n"
 
 
