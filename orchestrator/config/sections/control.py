@@ -38,27 +38,27 @@ KeyFolderPath = Annotated[str, AfterValidator(_key_folder)]
 
 class Control(Section):
     bind: BindAddress = "tcp://127.0.0.1:*"
-    """Where agents connect. A port of * takes any free one."""
+    """The address to which agents connect. A port of * picks any free port."""
     advertise: HostAddress | None = None
     """This machine's name or address as other hosts know it. If absent, the one in bind."""
     air_port: int | None = Field(None, ge=1, le=65_535)
-    """The port of the air between emulated agents on several hosts. Any free one if absent."""
+    """The port through which emulated agents on different hosts exchange interference. If absent, any free port."""
     encryption: Literal["auto", "curve", "insecure_plaintext"] = "auto"
-    """auto is CURVE with an allow-list for any bind beyond loopback, and plain text on loopback."""
+    """auto uses plain text on loopback, and CURVE with an allow-list on any other address."""
     keys: KeyFolderPath | None = None
     """The folder with this machine's key and allow-list. ~/.config/ranloop/keys if absent."""
     join_timeout: Duration = Field(120.0, gt=0)
     """How long to wait for every agent to be ready."""
     silence_timeout: Duration = Field(2.0, ge=0.2)
-    """A peer that sends nothing for this long counts as gone."""
+    """An agent or orchestrator that sends nothing for this long counts as disconnected."""
     hold: Duration = Field(1.0, gt=0)
-    """How long past its period an agent keeps a plan that nothing replaces. Then it opens the whole band."""
+    """How long past its period an agent keeps a plan if no new one arrives. Then it opens the whole band."""
     plan_delay_ttis: int = Field(0, ge=0, le=10_000)
-    """Every controller's plans take effect this much later: a slower loop, which repeats exactly in lockstep."""
+    """Delays the effect of every plan by this many TTIs, to model a slower loop. It also works in lockstep."""
     busy_poll: bool = False
-    """The orchestrator, and agents that await a plan, never sleep. It cuts latency, given a free core for each."""
+    """The orchestrator, and agents waiting for a plan, never sleep. It cuts latency if each has a free core."""
     cores: dict[str, list[Annotated[int, Field(ge=0)]]] = Field(default_factory=dict)
-    """Pins processes to cores, like {orchestrator: [2], emu-0: [3]}. Others are recorder and each controller's name."""
+    """Pins processes to cores, like {orchestrator: [2], emu-0: [3]}. You can also name recorder or a controller."""
 
     @property
     def on_loopback(self) -> bool:

@@ -23,13 +23,13 @@ class ControllerEntry(Section):
     use: ClassName
     """Its class, as module:Class."""
     name: Annotated[str, Field(min_length=1, max_length=100)] | None = None
-    """Its name in results; the class's if absent. Named joint, uplink, power or uav, it takes that one's place."""
+    """Its name in results, by default the class name. joint, uplink, power or uav replaces that controller."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Keyword arguments for the class."""
     period_ttis: int | None = Field(None, ge=1, le=10_000)
-    """TTIs between two decisions, instead of the class's."""
+    """TTIs between two decisions. If absent, the class's period_ttis."""
     deadline: Duration | None = Field(None, gt=0, le=60)
-    """Instead of the class's."""
+    """A plan that takes longer than this to reach its agent is dropped. If absent, the class's deadline_s."""
 
     @property
     def shown_name(self) -> str:

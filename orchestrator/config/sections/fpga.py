@@ -12,11 +12,11 @@ _DEFAULTS = FpgaSettings()
 
 class FpgaModel(Section):
     variables: int = _DEFAULTS.model.variables
-    """The largest problem: 16, 32, 64, 128 or 256."""
+    """The most variables that a problem may have: 16, 32, 64, 128 or 256."""
     lanes: int = _DEFAULTS.model.lanes
     """Trials in each clock cycle: 2, 4, 8, 16 or 32, and fewer than the variables."""
     weight_bits: int = Field(_DEFAULTS.model.weight_bits, ge=8, le=16)
-    """The width of a weight."""
+    """The bits in each weight of a problem."""
 
     def design(self) -> Design:
         return Design(self.variables, self.lanes, self.weight_bits)
@@ -26,19 +26,19 @@ class Fpga(Section):
     short_for = "port"
 
     port: str | None = Field(None, min_length=1)
-    """Where the sampler fpga finds its board: a device such as /dev/ttyUSB0, or a pyserial URL."""
+    """The serial port of the board, for the fpga sampler: a device such as /dev/ttyUSB0, or a pyserial URL."""
     baud: int = Field(_DEFAULTS.baud, ge=300, le=100_000_000)
-    """The rate that the bitstream was built for."""
+    """The baud rate that the bitstream was built for."""
     timeout: Duration = Field(_DEFAULTS.timeout_s, gt=0, le=60)
-    """The wait for a reply, beyond its time on the line. It doubles with each retry."""
+    """How long to wait for a reply, on top of its transmission time. It doubles with each retry."""
     retries: int = Field(_DEFAULTS.retries, ge=0, le=10)
-    """How often a request without a reply is sent again."""
+    """How many times an unanswered request is sent again."""
     reads: int | None = Field(None, ge=1, le=1_000_000)
-    """Anneals of each problem. The algorithm's own number if absent."""
+    """Anneals per problem. If absent, the algorithm that uses the sampler decides."""
     steps: int | None = Field(None, ge=1, le=MOST_STEPS)
-    """Steps in each anneal. If absent, the algorithm's sweeps, and at least 5 for each variable."""
+    """Steps per anneal. If absent, the algorithm's number of sweeps, but at least 5 per variable."""
     model: FpgaModel = FpgaModel()
-    """The design that fpga-model plays. A board tells its own."""
+    """The design that the fpga-model sampler simulates. A real board reports its own."""
 
     def settings(self) -> FpgaSettings:
         design = self.model.design()

@@ -17,15 +17,15 @@ TripletKind = Literal["across_sites", "site"]
 
 class Joint(Section):
     enabled: bool = False
-    """Runs this controller."""
+    """Switches joint transmission on."""
     method: choices.Method = "exact"
     """How the users and powers of each triplet and RB are chosen."""
     rbs: int = Field(4, ge=1)
-    """RBs at the top of the band that it may take from the masks. Each is a sub-channel with its own users."""
+    """How many RBs at the top of the band it may take from the masks. Users are chosen separately for each."""
     triplets: TripletKind | None = None
-    """Which cells transmit together. If absent, across_sites, or site for a controller of your own in its place."""
+    """Which three cells transmit together. If absent, across_sites, or site if your own controller replaces it."""
     min_wait: Duration = Field(0.05, ge=0, le=60)
-    """A UE is served jointly once its own cell has not emptied its queue for this long."""
+    """A UE is served jointly only once its queue has not been empty for this long."""
     csi_error_db: float | None = Field(-20.0, ge=-100, le=20)
     """The error of a channel report, relative to the link's mean power. With null, reports are exact."""
     csi_age_ttis: int = Field(4, ge=0, le=10_000)
@@ -33,29 +33,29 @@ class Joint(Section):
     period_ttis: int | None = Field(None, ge=1, le=10_000)
     """TTIs between two plans. If absent, 10 for exact and naive, and 200 for the slower methods."""
     deadline: Duration | None = Field(None, gt=0, le=60)
-    """A plan that takes longer to reach its agent is dropped. One period if absent."""
+    """A plan that takes longer than this to reach its agent is dropped. If absent, one period."""
     plan_delay_ttis: int = Field(0, ge=0, le=10_000)
-    """Each plan takes effect this much later: a slow solver that repeats exactly in lockstep."""
+    """Delays the effect of each plan by this many TTIs, to model a slow solver. It also works in lockstep."""
     weights: Literal["cell_edge", "proportional_fair", "sum_rate"] = "cell_edge"
-    """A user's rate counts over the square of its mean rate (cell_edge), over its mean rate, or as it is."""
+    """Divides a user's rate by the square of its mean rate (cell_edge), by its mean rate, or by 1 (sum_rate)."""
     fairness_ttis: int = Field(500, ge=1, le=1_000_000)
     """The time constant of the mean rates that the weights divide by."""
     served: int = Field(3, ge=1, le=3)
     """The most users that share an RB."""
     most_users: int = Field(40, ge=3, le=3000)
-    """The most users of a triplet that one problem holds: those with the best weighted rate alone."""
+    """The most users per triplet to consider. Those with the best weighted rate when served alone are kept."""
     sampler: SamplerName = "neal"
     """qubo: the annealer, which is set up under `samplers`."""
     formulation: choices.Formulation = choices.DEFAULT_FORMULATION
-    """qubo: the model that the annealer gets."""
+    """qubo: how the problem is written as a QUBO."""
     rows: choices.Rows = "equal"
-    """qubo: the row constraint of the paper's formulations, as its text describes it or as (19) is printed."""
+    """qubo: whether the row constraint follows the paper's text, or its equation (19) as printed."""
     keep: int = Field(choices.DEFAULT_KEEP, ge=3)
-    """qubo: the most users that go on to the exact search."""
+    """qubo: the most users that the annealer passes on to the exact search."""
     reads: int = Field(choices.DEFAULT_READS, ge=1, le=choices.MOST_READS)
     """qubo: samples for each problem, unless the sampler has a setting of its own."""
     feedback: bool = True
-    """qubo: starts from the powers and penalties of the period before."""
+    """qubo: starts from the powers and penalties of the previous period."""
 
     @property
     def chosen_period_ttis(self) -> int:

@@ -37,17 +37,17 @@ class Host(Section):
     ssh: Annotated[str, AfterValidator(_destination)] | None = None
     """HOST or USER@HOST, as for ssh. If absent, the host's name."""
     port: int | None = Field(None, ge=1, le=65_535)
-    """Its sshd's port, if ssh does not know it."""
+    """The port of its SSH server. If absent, ssh's own configuration decides."""
     ranloop: Words = "ranloop"
-    """The path of the ranloop command there, or a list of the words that run it."""
+    """The path of the ranloop command on that host, or a command with its arguments as a list."""
     keys: KeyFolderPath | None = None
-    """Its key folder. ~/.config/ranloop/keys if absent."""
+    """The folder with that host's key. If absent, ~/.config/ranloop/keys."""
     agents: list[str] = Field(default_factory=list)
     """The agents that run there, such as emu-1."""
     launch: Literal["ssh", "manual"] = "ssh"
-    """Whether ranloop starts its agents, or waits for those that you or systemd started."""
+    """With ssh, ranloop starts the host's agents. With manual, it waits for you or systemd to start them."""
     advertise: HostAddress | None = None
-    """The orchestrator's name or address from there, where control.advertise does not hold."""
+    """The orchestrator's name or address as this host knows it. If absent, control.advertise."""
 
     @property
     def over_ssh(self) -> bool:
@@ -58,17 +58,17 @@ class Meter(Section):
     short_for = "kind"
 
     kind: Literal["rapl", "scpi"]
-    """The processor's own counters, or an instrument."""
+    """rapl reads the processor's energy counters, and scpi reads an instrument."""
     covers: list[str] | None = Field(None, min_length=1)
     """The hosts, agents or cells whose cells share its reading equally. All if absent."""
     interval: Duration = Field(0.1, ge=0.01, le=10)
     """The time between two readings."""
     powercap: Word = POWERCAP
-    """rapl: where the host has its counters."""
+    """rapl: the folder with the host's energy counters."""
     resource: Word | None = None
     """scpi: the VISA resource, such as TCPIP::192.0.2.30::5025::SOCKET."""
     query: Words = "MEAS:POW?"
-    """scpi: what to ask for watts, or a list of queries whose answers are multiplied."""
+    """scpi: the query that returns watts, or a list of queries whose answers are multiplied."""
     scale: float = 1.0
     """scpi: multiplies the reading."""
     setup: list[Word] = Field(default_factory=list)
@@ -76,9 +76,9 @@ class Meter(Section):
     timeout: Duration = Field(2.0, ge=0.01, le=10)
     """scpi: how long to wait for an answer."""
     termination: Literal["lf", "cr", "crlf"] = "lf"
-    """scpi: what ends a line."""
+    """scpi: the instrument's line ending."""
     baud: int | None = Field(None, gt=0)
-    """scpi: a serial instrument's rate."""
+    """scpi: the baud rate of a serial instrument. If absent, pyvisa's default."""
     backend: Word = "@py"
     """scpi: pyvisa's backend; @ivi is an installed VISA library."""
 
@@ -97,10 +97,10 @@ class Meter(Section):
 
 class Lab(Section):
     hosts: dict[str, Host] = Field(default_factory=dict)
-    """Other machines, by name; docs/lab.md has their keys. An agent that is on none runs here."""
+    """Other machines, by name; see lab.md. An agent that is not listed under any host runs on this machine."""
     ssh_config: FilePath | None = None
-    """A config for ssh, in place of the user's and the system's."""
+    """A config file for ssh, to use instead of the user's and the system's."""
     air: Literal["auto", "network"] = "auto"
-    """auto shares memory while all emulated agents are on this machine, and else uses the network."""
+    """How emulated agents exchange interference. auto uses shared memory if they are all on this machine."""
     meters: list[Meter] = Field(default_factory=list)
-    """Power meters, such as [rapl]; docs/lab.md has their keys."""
+    """Power meters, such as [rapl]; see lab.md."""

@@ -34,16 +34,16 @@ SamplerName = Annotated[str, AfterValidator(_known)]
 
 class Neal(Section):
     reads: int | None = Field(None, ge=1, le=1_000_000)
-    """Anneals of each problem. The algorithm's own number if absent."""
+    """Anneals per problem. If absent, the algorithm that uses the sampler decides."""
     sweeps: int | None = Field(None, ge=1, le=10_000_000)
-    """Sweeps in each anneal. The algorithm's own number if absent."""
+    """Sweeps per anneal. If absent, the algorithm that uses the sampler decides."""
 
 
 class Digital(Section):
     reads: int | None = Field(None, ge=1, le=1_000_000)
-    """Anneals of each problem. The algorithm's own number if absent."""
+    """Anneals per problem. If absent, the algorithm that uses the sampler decides."""
     steps: int | None = Field(None, ge=1, le=10_000_000)
-    """Steps in each anneal. If absent, the algorithm's sweeps, and at least 20 for each variable."""
+    """Steps per anneal. If absent, the algorithm's number of sweeps, but at least 20 per variable."""
 
 
 class Leap(Section):
@@ -52,31 +52,31 @@ class Leap(Section):
     config_file: FilePath | None = None
     """Ocean's config file, if it is not where Ocean looks."""
     timeout: Duration = Field(LeapSettings().timeout_s, gt=0, le=86_400)
-    """The longest wait to connect, and for an answer that has no earlier deadline."""
+    """How long to wait for a connection, and for an answer that has no earlier deadline."""
     ledger: FilePath | None = None
-    """A file, empty at first, that holds several runs to the same budgets. Each run has its own if absent."""
+    """A file, empty at first, through which several runs share their budgets. If absent, each run has its own."""
 
 
 class Qpu(Section):
     solver: str | None = None
     """The QPU's name. If absent, that of Ocean's config, or else the largest that is online."""
     reads: int | None = Field(None, ge=1, le=1_000_000)
-    """Anneals of each problem. The algorithm's own number if absent."""
+    """Anneals per problem. If absent, the algorithm that uses the sampler decides."""
     annealing_time: Duration | None = Field(None, gt=0)
     """The length of one anneal, such as 20us. The solver's default if absent."""
     chain_strength: float | None = Field(None, gt=0, le=1e6)
-    """In units of the problem's largest Ising bias. By uniform torque compensation if absent."""
+    """The chain strength, in units of the largest Ising bias. If absent, uniform torque compensation sets it."""
     budget: Duration = Field(_QPU.budget_s, gt=0)
-    """QPU access time that the run may use. After that, every problem is a fallback."""
+    """The QPU access time that the run may use. Once it is spent, every further problem counts as a fallback."""
 
 
 class Hybrid(Section):
     solver: str | None = None
     """The hybrid solver's name. If absent, that of Ocean's config, or else the newest for the kind of model."""
     time_limit: Duration | None = Field(None, gt=0)
-    """Solver time for each problem. It is raised to the least that the solver takes, which is the default."""
+    """The solver time for each problem. If it is absent or too short, the solver's minimum is used."""
     budget: Duration = Field(_HYBRID.budget_s, gt=0)
-    """Hybrid solver time that the run may use. After that, every problem is a fallback."""
+    """The hybrid solver time that the run may use. Once it is spent, every further problem counts as a fallback."""
 
 
 class MockQpu(Section):
@@ -85,9 +85,9 @@ class MockQpu(Section):
     size: int | None = Field(None, ge=2, le=24)
     """The graph's size m. A whole chip if absent: Pegasus 16 or Zephyr 12."""
     sweeps: int = Field(_MOCK.sweeps, ge=1, le=10_000_000)
-    """Sweeps of the simulated annealing that plays the chip."""
+    """Sweeps of the simulated annealing that stands in for the chip."""
     delay: Duration = Field(_MOCK.delay_s, ge=0, le=3600)
-    """Added to every problem, as a queue and a network would."""
+    """A delay added to every problem, to model the service's queue and the network."""
 
 
 class Samplers(Section):
@@ -102,7 +102,7 @@ class Samplers(Section):
     hybrid: Hybrid = Hybrid()
     """Leap's hybrid solvers."""
     mock_qpu: MockQpu = MockQpu()
-    """The stand-in for a QPU. It also follows the reads and chain_strength of qpu."""
+    """A software stand-in for a QPU. It takes reads and chain_strength from the qpu section."""
     options: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Keyword arguments for each sampler of your own, under its name or its module:Class; see extending.md."""
 

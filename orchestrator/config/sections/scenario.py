@@ -10,6 +10,6 @@ from ranloop.base.units import Duration
 
 class ScenarioStep(Section):
     at: Duration = Field(ge=0)
-    """When, in radio time."""
+    """The time of the change, in radio time."""
     set: dict[str, Any] = Field(min_length=1)
     """The keys that change, with their new values, like {emulated.load_mbps: 9}."""

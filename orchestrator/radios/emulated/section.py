@@ -18,9 +18,9 @@ class SmallCells(Section):
     kind: Literal["micro", "pico"] = "micro"
     """Micro cells stand near the far corners of each hexagon, and pico cells at random places in it."""
     per_hexagon: int = Field(2, ge=1, le=50)
-    """How many each macro cell has; at most 5 micro cells."""
+    """How many small cells each macro cell has. For micro cells, the limit is 5."""
     range_expansion_db: float = Field(6.0, ge=0, le=30)
-    """They draw UEs as if they were this much stronger."""
+    """UEs choose their cell as if small cells were this much stronger."""
 
 
 class Nr(Section):
@@ -31,16 +31,16 @@ class Nr(Section):
     reference_elements: int = Field(12, ge=6, le=72)
     """The resource elements of an RB that reference signals take from the data."""
     special_symbols: int = Field(6, ge=0, le=13)
-    """The downlink's symbols in an S slot of radio.tdd, with the control symbols."""
+    """The downlink symbols in a special (S) slot of radio.tdd, including the control symbols."""
 
 
 class Emulated(Section):
     sites: int = Field(3, ge=0, le=1000)
-    """Sites on a hexagonal grid. With 0, the testbed has real cells alone."""
+    """Sites on a hexagonal grid. Set it to 0 for a testbed that has only real cells."""
     sectors: Literal[1, 3] = 3
-    """Macro cells per site. A single one is omnidirectional."""
+    """Macro cells per site. With 1, the cell is omnidirectional."""
     wrap_around: bool = False
-    """Surrounds the grid with copies of itself, so that no cell is at its edge. For 7, 19, 37, 61, 91 or 127 sites."""
+    """Surrounds the grid with copies of itself, so no cell is at an edge. Needs 7, 19, 37, 61, 91 or 127 sites."""
     small_cells: SmallCells | None = None
     """Low-power cells inside each macro cell, each with its own UEs and load. They need the 5g preset."""
     site_list: SiteList | None = None
@@ -50,13 +50,13 @@ class Emulated(Section):
     load_mbps: RateMbps = Field(5.0, ge=0, le=10_000)
     """Offered downlink load per cell."""
     hot_spots: list[HotSpot] = Field(default_factory=list)
-    """Places near which cells are offered more than the load or the trace says."""
+    """Fixed or moving places that add load to the cells near them."""
     trace: Trace | None = None
-    """A log whose rate drives each cell's offered load instead: its path, or these keys. See files.md."""
+    """A log of offered load, to use instead of load_mbps: its path, or these keys. See files.md."""
     cqi_trace: CqiTrace | None = None
-    """A log whose CQIs take the place of the downlink's modelled channel: its path, or these keys. See files.md."""
+    """A log of CQIs, to use instead of the modelled downlink channel: its path, or these keys. See files.md."""
     agents: int = Field(3, ge=1, le=256)
-    """Processes that share the cells, named emu-0, emu-1 and so on."""
+    """The number of agent processes that the cells are spread over. They are named emu-0, emu-1 and so on."""
     launch: Literal["local", "manual"] = "local"
     """Whether ranloop starts the agents, or waits for your own `ranloop agent` commands."""
     traffic: Literal["constant", "poisson", "on_off"] = "poisson"
@@ -70,39 +70,39 @@ class Emulated(Section):
     buffer_kb: int = Field(1000, ge=1, le=1_000_000)
     """Each UE's queue, in kilobytes. A packet that does not fit is dropped and counted."""
     mac: Literal["round_robin", "proportional_fair", "best_subband"] = "proportional_fair"
-    """The eNB's own scheduler, which runs every TTI inside the mask. best_subband gives each UE its best RBs."""
+    """The cell's own scheduler, which picks UEs within the mask. best_subband gives each UE its best RBs."""
     retransmission_ttis: int = Field(4, ge=4, le=32)
-    """From a failed transmission until its bits can be sent again. LTE's FDD takes 8."""
+    """TTIs from a failed transmission until its bits can be sent again. In real LTE FDD it is 8."""
     contiguous: bool = False
-    """Cells use only the first run of adjacent RBs of a mask, as OAI's gNB does, and ask for masks that are one run."""
+    """Cells need masks that are one run of adjacent RBs, as OAI's gNB does. Of other masks they use the first run."""
     least_rbs: int = Field(1, ge=1, le=275)
-    """The smallest grant of a contiguous cell, and so its shortest run. OAI's gNB has 5."""
+    """The fewest RBs that a contiguous cell can grant, and so its shortest mask. For OAI's gNB it is 5."""
     nr: Nr = Nr()
-    """How cells fill their slots when radio.standard is nr."""
+    """The slot structure and tables that cells use when radio.standard is nr."""
     site_distance_m: float = Field(500.0, ge=100, le=5000)
     """The distance between neighbouring sites."""
     snr_db: list[list[Annotated[float, Field(ge=-200, le=150)]]] | None = Field(None, min_length=1)
-    """SNRs at one antenna, in place of the geometry: a row for each UE or each cell, and a column for each cell."""
+    """Per-antenna SNRs to use instead of the geometry: a row for each UE or each cell, and a column for each cell."""
     link_gains: list[LinkGain] = Field(default_factory=list)
     """Gains added to some links, on top of the geometry or snr_db."""
     path_loss: Literal["m2135", "tr38901"] | None = None
-    """ITU-R's model without line of sight, or 3GPP's with it. If absent, m2135 for lte and tr38901 for nr."""
+    """ITU-R M.2135 (no line of sight) or 3GPP TR 38.901. If absent, m2135 for lte and tr38901 for nr."""
     shadowing_db: float = Field(6.0, ge=0, le=20)
     """The standard deviation of log-normal shadowing, outdoors and without a line of sight to a macro cell."""
     indoor_share: float = Field(0.0, ge=0, le=1)
     """The share of UEs that are indoors. 3GPP's urban macro scenario has 0.8."""
     penetration_db: float = Field(20.0, ge=0, le=60)
-    """What the wall costs an indoor UE. It loses 0.5 dB more for each metre behind it, of up to 25."""
+    """The wall loss of an indoor UE. It also loses 0.5 dB per metre behind the wall, for up to 25 m."""
     speed_kmh: float = Field(3.0, ge=0, le=350)
-    """Sets how fast the fading changes. UEs keep their places."""
+    """The speed that sets how fast the fading changes. The UEs do not actually move."""
     fading: bool = True
     """Rayleigh fading, correlated in time and frequency."""
     ue_antennas: int = Field(2, ge=1, le=4)
     """Each UE's receive antennas, combined by maximum ratio. Two raise the mean SINR by 3 dB."""
     link_offset_db: float = Field(0.0, ge=-10, le=10)
-    """Added to the SINR that every downlink MCS and CQI needs. At -2.6, LTE's link curves are ns-3's on average."""
+    """Added to the SINR that every downlink MCS and CQI needs. -2.6 matches ns-3's LTE link curves on average."""
     interferers: int = Field(20, ge=1, le=3000)
-    """The strongest cells that a UE hears RB by RB. The others count with the mean use of each RB."""
+    """How many of a UE's strongest interferers are modelled individually. The rest count by each RB's mean use."""
 
     @model_validator(mode="after")
     def _no_more_agents_than_sites(self) -> "Emulated":
