@@ -24,7 +24,7 @@ ELSEWHERE = re.compile(
 )
 SHORT = " --set duration=250ms --set warmup=0 --set clock=lockstep --set emulated.agents=1"
 # What the examples call the reader's own files.
-BROUGHT = {"drive.csv": "time [s],DL_bitrate [kbps]\n0,1500\n1,2500\n", "lab.yaml": "seed: 2\n"}
+BROUGHT = {"lab.yaml": "seed: 2\n"}
 BROUGHT["interference.csv"] = ("0.1," * 8 + "0.1\n") * 9  # as `ranloop probe` would have written
 FINISHED_RUNS = {"results.md": ("ours", "baseline"), "real-cells.md": ("open", "coordinated")}
 
