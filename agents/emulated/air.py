@@ -9,13 +9,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.mirror import Mirror
 from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.agents.emulated.state import padded
 from ranloop.agents.protocol.air import AirAddress
 from ranloop.base.arrays import Float32Array, IntArray
-from ranloop.base.compiled import kernel
+from ranloop.base.compiled import fixed_types, kernel
 from ranloop.base.errors import RunError
 from ranloop.base.shared_memory import map_shared_file
 

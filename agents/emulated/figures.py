@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.feature import Cells
 from ranloop.agents.emulated.load import slice_of_ues
-from ranloop.base.arrays import AnyArray, BoolArray, Float32Array, IntArray
-from ranloop.base.compiled import kernel
+from ranloop.base.arrays import AnyArray, BoolArray, Float32Array, FloatArray, IntArray
+from ranloop.base.compiled import fixed_types, kernel, summing
 
 _RUNNING = ("carried_bits", "waiting_bits", "used_rbs")
 _ROWS = {"total_carried_bytes": 0, "total_backlog_bytes": 1, "total_power_rbs": 2, "total_ttis": 3}
@@ -29,7 +28,7 @@ class Figures:
         self._ttis += 1
         self._audit(emission, masks, overflow, self._cells.claimed, load, self._cells.totals)
         if self._power_rbs is not None:
-            self._power_rbs += emission.sum(axis=1)
+            _add_power(emission, self._power_rbs)
 
     def observe(self, name: str) -> AnyArray:
         cells = self._cells
@@ -79,6 +78,12 @@ def _add_up(ttis: int, earlier: IntArray, totals: AnyArray, running: IntArray) -
         running[1, cell] = (earlier[1, cell] + totals[cell].waiting_bits) >> 3
         running[2, cell] = earlier[2, cell] + totals[cell].used_rbs
         running[3, cell] = ttis
+
+
+@summing
+def _add_power(emission: Float32Array, power_rbs: FloatArray) -> None:
+    for cell in range(len(emission)):
+        power_rbs[cell] += emission[cell].sum()
 
 
 @kernel

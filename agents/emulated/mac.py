@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.feature import Cells
 from ranloop.agents.emulated.state import GRANT, Grants
 from ranloop.base.arrays import AnyArray, BoolArray, Float32Array, FloatArray, IntArray
-from ranloop.base.compiled import inlined, kernel
+from ranloop.base.compiled import fixed_types, inlined, kernel
 
 _IN_RANGE_DB = 1.0  # over what CQI 0 stands for. With less over the mask, no block would get through
 _FAIRNESS_TTIS = 100.0

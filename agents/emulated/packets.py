@@ -6,12 +6,11 @@ start of the TTI of arrival to the end of the TTI whose transmission completes t
 
 import numpy as np
 
-from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.feature import Cells
 from ranloop.agents.emulated.load import slice_of_ues
 from ranloop.agents.emulated.state import FEEDBACK_TTIS
 from ranloop.base.arrays import AnyArray, IntArray
-from ranloop.base.compiled import inlined, kernel
+from ranloop.base.compiled import fixed_types, inlined, kernel
 
 # Delays are counted exactly below twice this many TTIs, and above that in so many steps to each doubling.
 _STEPS = 128

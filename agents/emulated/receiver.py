@@ -7,7 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.draws import Purpose, generator, streams, uniform
 from ranloop.agents.emulated.feature import Cells
 from ranloop.agents.emulated.population import Population
@@ -15,7 +14,7 @@ from ranloop.agents.emulated.replayed import ReplayedChannel
 from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.agents.emulated.state import FEEDBACK_TTIS, VECTOR_RBS, Grants, padded
 from ranloop.base.arrays import AnyArray, Float32Array, FloatArray, IntArray
-from ranloop.base.compiled import inlined, kernel, summing
+from ranloop.base.compiled import fixed_types, inlined, kernel, summing
 from ranloop.hw.radio.fading import doppler_hz, fading_loop
 from ranloop.hw.radio.numerology import Numerology
 
@@ -123,7 +122,17 @@ def _sinr(
     first, end = np.uint64(first_rb & -VECTOR_RBS), np.uint64((end_rb + VECTOR_RBS - 1) & -VECTOR_RBS)
     for rb in range(first, end):
         sinr[rb] = 1
-    for rank in range(interferer.shape[2]):
+    # Four interferers at a time, since a loop over so few RBs takes as long to start as to run.
+    ranks = interferer.shape[2]
+    for rank in range(0, ranks - 3, 4):
+        a, power_a = np.uint64(interferer[cell, ue, rank]), interference[cell, ue, rank]
+        b, power_b = np.uint64(interferer[cell, ue, rank + 1]), interference[cell, ue, rank + 1]
+        c, power_c = np.uint64(interferer[cell, ue, rank + 2]), interference[cell, ue, rank + 2]
+        d, power_d = np.uint64(interferer[cell, ue, rank + 3]), interference[cell, ue, rank + 3]
+        for rb in range(first, end):
+            half = sinr[rb] + power_a * emissions[a, rb] + power_b * emissions[b, rb]
+            sinr[rb] = half + power_c * emissions[c, rb] + power_d * emissions[d, rb]
+    for rank in range(ranks & -4, ranks):
         other, power = interferer[cell, ue, rank], interference[cell, ue, rank]
         for rb in range(first, end):
             sinr[rb] += power * emissions[other, rb]

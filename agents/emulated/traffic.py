@@ -9,12 +9,11 @@ import math
 
 import numpy as np
 
-from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.draws import Purpose, streams, uniform
 from ranloop.agents.emulated.load import Load
 from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.base.arrays import AnyArray, FloatArray, IntArray
-from ranloop.base.compiled import inlined, kernel
+from ranloop.base.compiled import fixed_types, inlined, kernel
 
 _SOURCE = np.dtype([("clock_bits", "f8"), ("next_due_bits", "f8"), ("next_switch_tti", "f8")])
 

@@ -5,10 +5,9 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ranloop.agents.emulated.calls import fixed_types
 from ranloop.agents.emulated.mac import NO_MCS_CAP, Mac
 from ranloop.base.arrays import AnyArray, BoolArray, FloatArray
-from ranloop.base.compiled import kernel
+from ranloop.base.compiled import fixed_types, kernel
 
 UE_PLANS = frozenset({"ue_weights", "ue_max_mcs", "ue_slice", "slice_shares"})
 _MOST_SLICES = 1000

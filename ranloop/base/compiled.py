@@ -35,6 +35,23 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
 
 
+def fixed_types(compiled: Function) -> Function:
+    """For a caller whose arguments keep their types and layouts: later calls go where the first one went.
+
+    numba otherwise works out every argument's type on every call, which takes longer than a TTI of a few cells.
+    """
+    dispatcher: Any = compiled
+    entry: Callable[..., Any] | None = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, call) if hasattr(dispatcher, "compile") else compiled
+
+
 class _QuickCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba would first import its whole compiler, which takes longer than loading all of an agent's kernels.

@@ -18,13 +18,15 @@ from ranloop.agents.emulated.joint.streams import (
     agree,
     decode,
     fill,
-    follow_ues,
     pack_streams,
+    publish,
+    send,
 )
 from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.agents.emulated.state import FEEDBACK_TTIS
 from ranloop.agents.protocol.joint import OBSERVATIONS, PLAN, TRIPLET
 from ranloop.base.arrays import AnyArray, Float32Array
+from ranloop.base.compiled import fixed_types
 
 _LANE = "joint"
 _ROUNDING = 1e-5  # of a station's power, after beams have crossed the wire in single precision
@@ -68,15 +70,18 @@ class JointTransmission(Feature):
         self._blocks = np.zeros((setup.retransmission_ttis, count, rbs, TRIPLET), BLOCK)
         self._beams = np.zeros((FEEDBACK_TTIS, count, rbs, TRIPLET, TRIPLET), np.complex128)
         self._emission = np.zeros((count, rbs), np.float32)
-        self._streams = self._silence = np.zeros_like(self._heard.streams[:count])
+        self._streams = self._silence = np.zeros((count, *self._heard.streams.shape[1:]), np.float32)
         self._delayed: deque[tuple[int, Float32Array]] = deque()  # each plan with its first TTI
         self._tti = 0
+        self._claimed = cells.claimed[:, self._band]
+        self._propagate, self._decode, self._agree = fixed_types(propagate), fixed_types(decode), fixed_types(agree)
+        self._fill, self._send, self._publish = fixed_types(fill), fixed_types(send), fixed_types(publish)
 
     def claim(self, tti: int) -> None:
         cells, channels, heard, sent_tti = self._cells, self._channels, self._heard, tti - FEEDBACK_TTIS
         beams, sent = self._beams[tti % FEEDBACK_TTIS], self._blocks[sent_tti % len(self._blocks)]
-        propagate(channels, cells.air.heard, sent_tti, beams, sent)
-        decode(
+        self._propagate(channels, cells.air.heard, sent_tti, beams, sent)
+        self._decode(
             sent, cells.setup.retransmission_ttis, self._link.mcs_db, self._draws, self._ues, self._leaks,
             cells.delivered_bits, cells.totals, self._sums,
         )  # fmt: skip
@@ -84,22 +89,21 @@ class JointTransmission(Feature):
         block_bits = self._link.block_bits_at(tti)
         if block_bits is None:  # nobody can be served in a slot without a downlink
             block_bits, heard.waiting[:] = self._link.block_bits, 0
-        agree(channels.first_cell, channels.triplets, heard, beams, cells.claimed[:, self._band], self._emission)
-        fill(
+        self._agree(channels.first_cell, channels.triplets, heard, beams, self._claimed, self._emission)
+        self._fill(
             channels.first_cell, channels.triplets, heard, self._link.mcs_db, block_bits, self._ues,
             cells.backlog_bits, self._blocks[tti % len(self._blocks)],
         )  # fmt: skip
 
     def step(self, tti: int, emission: Float32Array) -> None:
         cells, self._tti = self._cells, tti
-        emission[:, self._band] += self._emission
-        cells.totals["used_rbs"] += np.count_nonzero(self._emission, axis=1)
-        self._sums["claimed_rbs"] += cells.claimed[:, self._band].sum(axis=1)
-        follow_ues(cells.backlog_bits, cells.delivered_bits, 1 / self._settings.fairness_ttis, self._ues)
+        self._send(self._band.start, self._emission, self._claimed, emission, cells.totals, self._sums)
         while self._delayed and self._delayed[0][0] <= tti:
             _, self._streams = self._delayed.popleft()
-        lane = Lane.of(cells.air.emission(tti, _LANE), self._settings.rbs)
-        lane.streams[:], lane.waiting[:], lane.levels[:] = self._streams, self.observe("joint_waiting"), cells.levels
+        self._publish(
+            cells.backlog_bits, cells.delivered_bits, 1 / self._settings.fairness_ttis, self._settings.min_wait_ttis,
+            self._ues, self._streams, cells.levels, cells.air.emission(tti, _LANE),
+        )  # fmt: skip
 
     def observe(self, name: str) -> AnyArray:
         if name == "joint_channels":

@@ -52,18 +52,38 @@ class Lane(NamedTuple):
 
 def pack_streams(users: AnyArray, beams: AnyArray, rates: AnyArray) -> Float32Array:
     """The arrays of agents.protocol.joint.PLAN, as Lane.streams."""
-    return np.dstack([users.astype(np.int64) + 1, rates, beams.real, beams.imag]).astype(np.float32)
+    return np.dstack([users.astype(np.int64) + 1, rates, beams.real, beams.imag]).astype(np.float32, order="C")
 
 
 @kernel
-def follow_ues(backlog_bits: IntArray, delivered_bits: IntArray, forgetting: float, ues: AnyArray) -> None:
-    """How long each has had a queue that its cell's scheduler did not empty, and its mean rate."""
+def send(
+    first_rb: int, joint: Float32Array, claimed: BoolArray, emission: Float32Array, totals: AnyArray, sums: AnyArray
+) -> None:
+    """Adds each cell's part of the streams, `joint` [cell, joint rb], to its `emission`."""
+    for cell, rb in np.ndindex(joint.shape):
+        emission[cell, first_rb + rb] += joint[cell, rb]
+        totals[cell].used_rbs += joint[cell, rb] != 0
+        sums[cell].claimed_rbs += claimed[cell, rb]
+
+
+@kernel
+def publish(
+    backlog_bits: IntArray, delivered_bits: IntArray, forgetting: float, min_wait_ttis: int, ues: AnyArray,
+    streams: Float32Array, levels: Float32Array, lane: Float32Array,
+) -> None:  # fmt: skip
+    """Follows how long each UE has had a queue, and its mean rate, and writes the numbers of this TTI's Lane."""
+    fields = streams.reshape(len(streams), -1)
+    for cell in range(len(lane)):
+        for index in range(fields.shape[1]):
+            lane[cell, index] = fields[cell, index]
+        lane[cell, -1] = levels[cell]
     for cell, ue in np.ndindex(ues.shape):
         state: Any = ues[cell, ue]
         state.queued_ttis = state.queued_ttis + 1 if backlog_bits[cell, ue] else 0
         # The tiny term keeps an idle UE's mean out of the denormals, which are slow.
         state.mean_bits += forgetting * (delivered_bits[cell, ue] - state.delivered_bits + 1e-20 - state.mean_bits)
         state.delivered_bits = delivered_bits[cell, ue]
+        lane[cell, fields.shape[1] + ue] = state.queued_ttis > min_wait_ttis
 
 
 @kernel
@@ -75,8 +95,9 @@ def agree(
     A stream whose UE does not wait is silent, and an RB without a stream is left to the cells' own schedulers.
     """
     ue_count = heard.waiting.shape[1]
+    beams.reshape(-1)[:] = 0
     for cell, rb in np.ndindex(claimed.shape):
-        beams[cell, rb], claimed[cell, rb], emission[cell, rb] = 0, False, 0
+        claimed[cell, rb], emission[cell, rb] = False, 0
         if triplets[cell, rb, 0] < 0:
             continue
         for stream in range(_STATIONS):
@@ -89,7 +110,7 @@ def agree(
                     beams[cell, rb, stream, station] = complex(
                         heard.streams[row, rb, real], heard.streams[row, rb, imaginary]
                     )
-        for station in range(_STATIONS):
+        for station in range(_STATIONS if claimed[cell, rb] else 0):
             power, level = 0.0, heard.levels[triplets[cell, rb, station]]
             for stream in range(_STATIONS):
                 power += abs(beams[cell, rb, stream, station]) ** 2

@@ -13,7 +13,7 @@ from ranloop.agents.emulated.setup import EmulatedSetup
 from ranloop.agents.emulated.state import FEEDBACK_TTIS
 from ranloop.agents.protocol.power import OBSERVATIONS, PLAN
 from ranloop.base.arrays import AnyArray, Float32Array, FloatArray
-from ranloop.base.compiled import kernel
+from ranloop.base.compiled import fixed_types, kernel
 
 _LANE = "power"
 _REPORTED = 8  # the most neighbours in an LTE measurement report
@@ -53,19 +53,22 @@ class PowerPlanning(Steering):
         self._base_w, self._per_rb_w = np.array([(model.base_w, model.per_rb_w) for model in models]).T
         self._sums = np.zeros((2, len(models)))  # over TTIs: of what was sent on all RBs, and of the level
         self._targets, self._falls = np.ones((2, len(models)), np.float32)  # the planned level, and a TTI's factor
+        self._send_away, self._host, self._publish = fixed_types(send_away), fixed_types(host), fixed_types(publish)
         self.release(PLAN)
 
     def route(self, tti: int) -> None:
         if self._guests:
             cells, heard, first = self._cells, self._heard, self._cells.setup.cells.start
             cells.air.listen_to(_LANE, tti - FEEDBACK_TTIS, heard.reshape(len(heard), -1))
-            send_away(first, FEEDBACK_TTIS, heard, self._places, cells.away_bits, cells.delivery_lag_ttis, cells.totals)
-            host(tti, first, cells.setup.retransmission_ttis, heard, self._network, self._places, cells.totals)
+            self._send_away(
+                first, FEEDBACK_TTIS, heard, self._places, cells.away_bits, cells.delivery_lag_ttis, cells.totals
+            )
+            self._host(tti, first, cells.setup.retransmission_ttis, heard, self._network, self._places, cells.totals)
 
     def step(self, tti: int, emission: Float32Array) -> None:
         _add_up_and_fall(emission, self._cells.levels, self._targets, self._falls, self._sums)
         if self._guests:
-            publish(
+            self._publish(
                 self._own_ues, self._places, self._cells.air.emission(tti, _LANE).reshape(len(emission), -1, FIELDS)
             )
 

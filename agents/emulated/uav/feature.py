@@ -99,10 +99,10 @@ class Fleet(Feature):
         distance_m = slant_m(self._places_m(tti), self._users_m, settings.altitude_m)
         received_w = ground_gain(distance_m, settings.altitude_m, self._setup.carrier_ghz) * power_w[:, None]
         serves = own[:, None] == distance_m.argmin(axis=0) if self._sent_for is None else self._sent_for
-        for row, uav in enumerate(own):
-            sharing = (channel == channel[uav]) & (np.arange(len(channel)) != uav)
-            sinr = received_w[uav] / (settings.noise_w + received_w[sharing].sum(axis=0))
-            self._sums[:, row] += np.log2(1 + sinr[serves[row]]).sum(), serves[row].sum(), power_w[uav]
+        sharing = (channel[own, None] == channel) & (own[:, None] != np.arange(len(channel)))
+        # Added up in the same order for any number of UAVs in this agent, which a matrix product is not.
+        sinr = received_w[own] / (settings.noise_w + (sharing[..., None] * received_w).sum(axis=1))
+        self._sums += (np.log2(1 + sinr) * serves).sum(axis=1), serves.sum(axis=1), power_w[own]
         self._measurements += 1
 
 

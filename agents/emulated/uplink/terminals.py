@@ -4,7 +4,7 @@ import numpy as np
 
 from ranloop.agents.emulated.uplink.settings import Settings
 from ranloop.base.arrays import AnyArray, Float32Array, IntArray
-from ranloop.base.compiled import kernel
+from ranloop.base.compiled import fixed_types, kernel
 from ranloop.hw.radio.pusch import NO_MCS
 
 _FAIRNESS_TTIS = 100  # the memory of proportional fairness
@@ -24,6 +24,7 @@ class Terminals:
         self._grants = np.zeros((cells, ues), _GRANT)
         self._grants["mcs"] = NO_MCS
         self.sums = np.zeros((cells, ues), _SUMS)
+        self._send = fixed_types(_send)
 
     def grant(self, ue: AnyArray, powers_w: AnyArray, mcs: AnyArray) -> None:
         """To one UE of each cell, or to none where `ue` is -1."""
@@ -42,7 +43,7 @@ class Terminals:
     def send(self, lane_w: Float32Array, mcs: IntArray) -> None:
         """Writes this TTI's powers [cell, rb × ue], and each UE's MCS [cell, ue] or NO_MCS."""
         settings = self._settings
-        _send(self._powers_w, self._grants, settings.take_turns, settings.min_bits, lane_w, mcs, self.sums)
+        self._send(self._powers_w, self._grants, settings.take_turns, settings.min_bits, lane_w, mcs, self.sums)
 
 
 @kernel
