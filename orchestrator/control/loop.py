@@ -29,6 +29,7 @@ _LOCKSTEP_TIMEOUT_NS = 3600 * 10**9  # no clock is waiting, and some baselines t
 # Shares of the deadline: a period waits so long for its last agent, and so long for its controller.
 # The rest is for the way back.
 _GATHERING_SHARE, _DECIDING_SHARE = 0.4, 0.85
+_ROUND_TRIP_NS = 300_000  # of a report and its plan on one host, which a controller's budget leaves free
 
 
 def describe_loop(controller: Controller, slot_ns: int, delay_ttis: int = 0) -> Loop:
@@ -63,6 +64,7 @@ class ControlLoop:
         self._lockstep, self._slot_ns = lockstep, slot_ns
         self._gathering_ns = NEVER_NS if lockstep else round(_GATHERING_SHARE * self._deadline_ns)
         self._deciding_ns = NEVER_NS if lockstep else round(_DECIDING_SHARE * self._deadline_ns)
+        self._budget_ns = min(self._deciding_ns, self._deadline_ns - _ROUND_TRIP_NS)
         self._rings = [Ring(self._period_ttis) for _ in registry.links]
         self._pacers: list[Link] = []
         self._epoch_ns: int | None = None
@@ -228,7 +230,7 @@ class ControlLoop:
             gathered = ((name, gather(period, links, name)) for name in self.observed)
             period.arrays = {name: whole for name, whole in gathered if whole is not None}
             self._figures.add_to(period.arrays)
-        budget_s = math.inf if self._lockstep else (period.opened_ns + self._deciding_ns - monotonic_ns()) / 1e9
+        budget_s = math.inf if self._lockstep else (period.opened_ns + self._budget_ns - monotonic_ns()) / 1e9
         tti = (period.number + 1) * self._period_ttis
         overflowing = None
         if self._needs_fitting:  # by what each agent has confirmed, since an older one offers less than was planned

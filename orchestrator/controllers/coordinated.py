@@ -1,19 +1,21 @@
 """The Global Scheduler: masks placed for the least overlap, and overflow beyond them."""
 
+from time import monotonic
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ranloop.base.arrays import BoolArray, IntArray
+from ranloop.base.arrays import AnyArray, BoolArray, IntArray
 from ranloop.hw.annealers import calls
 from ranloop.hw.annealers.registry import Sampler, make_sampler
 from ranloop.orchestrator.config.rules.scheduler import cluster_indices
 from ranloop.orchestrator.config.sampler_settings import sampler_settings
+from ranloop.orchestrator.config.sections.scheduler import SHORT_PERIOD_TTIS
 from ranloop.orchestrator.controllers.interface import Decision, Observation
 from ranloop.orchestrator.controllers.masks import SizedMasks
 from ranloop.orchestrator.controllers.sizing import UseSizer, clean_share_rbs
 from ranloop.orchestrator.controllers.usage import UsageTracker
-from ranloop.orchestrator.solvers.masks.overflow import OverflowPlanner, Usage
+from ranloop.orchestrator.solvers.masks.overflow import OverflowPlanner, Usage, widen
 from ranloop.orchestrator.testbed import Testbed
 
 if TYPE_CHECKING:
@@ -110,32 +112,51 @@ class CoordinatedByUse(Coordinated):
             self._interference, self.rbs, self.settings.overflow_delay * band_rbs_per_s, _SATURATION_S * band_rbs_per_s,
             group_rbs=self.group_rbs, contiguous=self.contiguous,
         )  # fmt: skip
-        self._sizes, self._replan_tti = np.zeros(self.cells, np.int64), 0
+        self._standing = Decision({})  # the answer while there is nothing new to plan
+        self._resized, self._overflow_due, self._replan_tti = True, False, 0
+        self._metrics: dict[str, float] = {}  # of the masks that were placed last
+        self._overflow_s = 0.0  # how long overflow takes to plan
         # Loads the kernels, and leaves no trace.
         idle = Observation(0, 1, self.rbs, [np.zeros((1, 2, self.cells), np.int64)], {}, 0)
         UsageTracker(self.cells, self.rbs, 1, 1).update(idle)
-        self._overflow.plan(np.ones((self.cells, self.rbs), bool), Usage(self._usage.busy, self._usage.request_rbs))
+        UseSizer(self._floors_rbs(), self._share_rbs).follow(self._usage.used_rbs)
+        self._with_overflow(np.ones((self.cells, self.rbs), bool))
 
     def decide(self, observation: Observation) -> Decision:
         if observation.overflowing != self._overflowing:
             self._overflowing, self._replan_tti = observation.overflowing, 0
             self._overflows = self._may_overflow & observation.can_overflow
             self._use_sizer.floor_rbs = self._floors_rbs()
-        usage = self._usage
-        usage.update(observation)
-        sizes = self._use_sizer.grant(usage.used_rbs)
-        if observation.tti < self._replan_tti and (sizes == self._sizes).all():
-            return Decision(self._last.arrays, self._last.metrics | {"churn_rbs": 0})
-        self._sizes, self._replan_tti = sizes, observation.tti + round(_REPLAN_S / self._slot_s)
+        self._usage.update(observation)
+        self._resized |= self._use_sizer.follow(self._usage.used_rbs)
+        if not self._overflow_due:
+            if not self._resized and observation.tti < self._replan_tti:
+                return self._standing
+            if self._resized or not self._metrics["optimal"]:
+                self._overflow_due = not self._place_in_time(observation.budget_s)
+                if self._overflow_due:
+                    return self._standing
 
-        masks, metrics = self._place(sizes, observation.budget_s)
-        overflow = self._overflow.plan(masks, Usage(usage.busy, usage.request_rbs))
-        # RBs that would be open nearly always join the mask. Without overflow, so do those open at the mean request.
-        margin_rbs = -2 * self._overflows * usage.request_deviation_rbs
-        masks = overflow <= np.maximum(usage.request_rbs + margin_rbs, 0)[:, None]
-        arrays = {"masks": masks, "overflow": overflow * (self._overflows[:, None] & ~masks)}
-        self._last: Decision = Decision({name: arrays[name] for name in self.plans}, metrics)
-        return self._last
+        began_s = monotonic()
+        arrays, metrics = self._with_overflow(self._masks), self._metrics
+        self._overflow_s += (monotonic() - began_s - self._overflow_s) / 8
+        self._overflow_due, self._replan_tti = False, observation.tti + round(_REPLAN_S / self._slot_s)
+        self._metrics = metrics | {"churn_rbs": 0}
+        self._standing = Decision(arrays, self._metrics)
+        return Decision(arrays, metrics)
+
+    def _place_in_time(self, budget_s: float) -> bool:
+        """Places the masks. False if a short period has no time left for their overflow, which the next one plans."""
+        short, until_s = self.period_ttis <= SHORT_PERIOD_TTIS, monotonic() + budget_s
+        self._masks, self._metrics = self._place(self._use_sizer.sizes, budget_s - (0 if short else self._overflow_s))
+        self._resized = False
+        return not short or monotonic() + self._overflow_s < until_s
+
+    def _with_overflow(self, masks: BoolArray) -> dict[str, AnyArray]:
+        usage = self._usage
+        opens_at = self._overflow.plan(masks, Usage(usage.busy, usage.request_rbs))
+        widened = widen(opens_at, usage.request_rbs, usage.request_deviation_rbs, self._overflows)
+        return dict(zip(self.plans, widened, strict=False))
 
     def _first_sizes(self) -> IntArray:
         return np.full(self.cells, self._share_rbs)

@@ -1,10 +1,12 @@
 """How many RBs each cell's mask has: by what it uses, or by what it asks for."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.compiled import kernel
 from ranloop.orchestrator.solvers.masks.overflow import rates
 
 _RISE = 0.3
@@ -38,7 +40,9 @@ class RequestSizer:
         gain[(used_rbs >= 0.95 * self._granted) & (request_rbs > self._level)] = 1
         self._level += present * gain * (request_rbs - self._level)
 
-        kept = _steady(self._granted, self._headroom * self._level)
+        wanted = self._headroom * self._level
+        fits = (self._granted >= wanted) & (self._granted < wanted + _SLACK_RBS)
+        kept = np.where(fits, self._granted, np.ceil(wanted - 1e-9))
         self._granted = np.where(present, np.clip(kept, self._floor_rbs, self._rbs), self._granted).astype(np.int64)
         return self._granted
 
@@ -52,12 +56,11 @@ class UseSizer:
 
     def __init__(self, floor_rbs: IntArray, share_rbs: int) -> None:
         self.floor_rbs, self._ceiling_rbs = floor_rbs, np.maximum(floor_rbs, share_rbs)
-        self._granted = self._ceiling_rbs
+        self.sizes = self._ceiling_rbs.copy()
 
-    def grant(self, used_rbs: FloatArray) -> IntArray:
-        kept = _steady(self._granted, _USE_HEADROOM * used_rbs)
-        self._granted = np.clip(kept, self.floor_rbs, self._ceiling_rbs).astype(np.int64)
-        return self._granted
+    def follow(self, used_rbs: FloatArray) -> bool:
+        """Whether this changed `sizes`."""
+        return _follow(used_rbs, self.floor_rbs, self._ceiling_rbs, self.sizes)
 
 
 def clean_share_rbs(interference: FloatArray, rbs: int, group_rbs: int, place: Callable[[IntArray], BoolArray]) -> int:
@@ -70,6 +73,14 @@ def clean_share_rbs(interference: FloatArray, rbs: int, group_rbs: int, place: C
     return size
 
 
-def _steady(granted: IntArray, wanted: FloatArray) -> FloatArray:
-    fits = (granted >= wanted) & (granted < wanted + _SLACK_RBS)
-    return np.where(fits, granted, np.ceil(wanted - 1e-9))
+@kernel
+def _follow(used_rbs: FloatArray, floor_rbs: IntArray, ceiling_rbs: IntArray, sizes: IntArray) -> bool:
+    changed = False
+    for cell in range(len(sizes)):
+        size, wanted = sizes[cell], _USE_HEADROOM * used_rbs[cell]
+        if not wanted <= size < wanted + _SLACK_RBS:
+            size = math.ceil(wanted - 1e-9)
+        size = min(max(size, floor_rbs[cell]), ceiling_rbs[cell])
+        changed |= size != sizes[cell]
+        sizes[cell] = size
+    return changed

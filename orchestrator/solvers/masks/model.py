@@ -99,15 +99,23 @@ class Band:
 
     def model(self, coupling: FloatArray, requests: IntArray) -> PatternModel:
         group = min(self.group_rbs, self.rbs)
-        full, short_rbs = divmod(self.rbs, group)
-        kinds = 2 if short_rbs else 1
-        allowed = np.ones((kinds, len(requests)), np.bool_)
+        return PatternModel(coupling, *_slots(np.ascontiguousarray(requests, np.int64), self.rbs, group))
+
+
+@kernel
+def _slots(requests: IntArray, rbs: int, group_rbs: int) -> tuple[IntArray, IntArray, FloatArray, BoolArray]:
+    """A PatternModel's needs, supply, widths and allowed."""
+    full, short_rbs = divmod(rbs, group_rbs)
+    kinds = 2 if short_rbs else 1
+    needs, allowed = np.empty_like(requests), np.ones((kinds, len(requests)), np.bool_)
+    supply, widths = np.ones(kinds, np.int64), np.full(kinds, float(short_rbs))
+    supply[0], widths[0] = full, group_rbs
+    for cell in range(len(requests)):
+        needs[cell] = -(-requests[cell] // group_rbs)
         if short_rbs:
             # The short group helps only a cell for which it can stand in for a full one.
-            allowed[1] = (requests - 1) % group < short_rbs
-        supply = np.array([full, 1][:kinds])
-        widths = np.array([group, short_rbs][:kinds], np.float64)
-        return PatternModel(coupling, -(-requests // group), supply, widths, allowed)
+            allowed[1, cell] = (requests[cell] - 1) % group_rbs < short_rbs
+    return needs, supply, widths, allowed
 
 
 @kernel

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ranloop.base.arrays import FloatArray, IntArray
+from ranloop.base.arrays import BoolArray, FloatArray, IntArray
+from ranloop.base.compiled import summing
 from ranloop.base.errors import InputError
 from ranloop.hw.annealers.registry import Sampler
 from ranloop.orchestrator.solvers.masks.clusters import complete_clusters, form_clusters
@@ -18,8 +19,6 @@ from ranloop.orchestrator.solvers.masks.problem import (
     check_least_rbs,
     check_network,
     check_requests,
-    churn,
-    overlap_cost,
     raised_to_least,
 )
 from ranloop.orchestrator.solvers.masks.scattered import ScatteredPlanner
@@ -56,7 +55,7 @@ class MaskPlanner:
         sampler: str | Sampler = "neal",
         threads: int = 1,
     ) -> None:
-        self._interference = np.array(interference, np.float64)
+        self._interference = np.array(interference, np.float64, order="C")
         check_network(self._interference, rbs)
         check_least_rbs(least_rbs, rbs, contiguous=contiguous)
         self._band, self._least_rbs = Band(rbs, group_rbs), least_rbs
@@ -70,6 +69,8 @@ class MaskPlanner:
             form_clusters(coupling, cluster_cells) if clusters is None else complete_clusters(clusters, cells)
         )
         self._masks = np.zeros((cells, rbs), np.bool_)
+        self._own = self._interference.diagonal() if self._interference.diagonal().any() else None
+        _cost_and_churn(self._interference, self._masks, self._masks)
         self._planner: RunPlanner | ScatteredPlanner
         if not contiguous:
             chosen = find_method(method, max(map(len, self.clusters)))
@@ -90,11 +91,38 @@ class MaskPlanner:
         """
         deadline = time.monotonic() + max(budget_s, 0.0) * (1 - _SPARE_SHARE)
         check_requests(np.asarray(requests), len(self._masks))
-        requests = raised_to_least(np.minimum(requests, self._band.rbs).astype(np.int64), self._least_rbs)
+        requests = np.minimum(requests, self._band.rbs).astype(np.int64, copy=False)
+        if self._least_rbs > 1:
+            requests = raised_to_least(requests, self._least_rbs)
         masks, overlap_bound = self._planner.plan(requests, deadline)
         before, self._masks = self._masks, masks.copy()
-        cost = overlap_cost(self._interference, masks)
+        cost, moved = _cost_and_churn(self._interference, before, self._masks)
         # A cell's overlap with itself is the size of its mask, wherever that lies.
-        own_cost = float(self._interference.diagonal() @ self._band.fewest_rbs(requests))
+        own_cost = 0.0 if self._own is None else float(self._own @ self._band.fewest_rbs(requests))
         bound = own_cost + self._unit * overlap_bound
-        return MaskAnswer(masks, cost, min(bound, cost), cost - bound <= PROOF_GAP * cost, churn(before, masks))
+        return MaskAnswer(masks, cost, min(bound, cost), cost - bound <= PROOF_GAP * cost, moved)
+
+
+@summing
+def _cost_and_churn(interference: FloatArray, before: BoolArray, masks: BoolArray) -> tuple[float, int]:
+    """`overlap_cost` and `churn` of problem.py, whose numpy calls would take a tenth of a TTI."""
+    cells, rbs = masks.shape
+    words = np.zeros((cells, -(-rbs // 64)), np.uint64)
+    cost, moved = 0.0, 0
+    for cell in range(cells):
+        lost, gained = 0, 0
+        for rb in range(rbs):
+            words[cell, rb // 64] |= np.uint64(masks[cell, rb]) << np.uint64(rb % 64)
+            lost += before[cell, rb] > masks[cell, rb]
+            gained += masks[cell, rb] > before[cell, rb]
+        moved += min(lost, gained)
+    for cell in range(cells):
+        for other in range(cells):
+            shared = 0
+            for word in range(words.shape[1]):
+                both = words[cell, word] & words[other, word]
+                while both:  # the compiler makes this one instruction
+                    both &= both - np.uint64(1)
+                    shared += 1
+            cost += interference[cell, other] * shared
+    return cost, moved

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranloop.base.arrays import AnyArray, BoolArray, FloatArray, IntArray
-from ranloop.base.compiled import kernel
+from ranloop.base.compiled import kernel, summing
 
 _NOISE = 0.01  # over the signal: beyond 20 dB of SINR a rate gains little
 _NEIGHBOURS = 20  # those that a cell disturbs the most are counted one by one
@@ -55,16 +55,63 @@ class OverflowPlanner:
         """[cell, rb], 0 inside the masks. Those must be whole groups, none empty, and runs if `contiguous`."""
         group = self._group_rbs
         held, busy = np.ascontiguousarray(masks[:, ::group]), np.ascontiguousarray(usage.busy[:, ::group])
-        # A radio fills its mask from the lowest RB.
-        self._activity[held] = np.take_along_axis(busy, np.maximum(held.cumsum(axis=1) - 1, 0), axis=1)[held]
-        around_rbs = np.expm1(self._nearness @ np.log1p(usage.request_rbs))  # a geometric mean: most must be high
-        yielding = _EDGE_FACTOR / (1 + (around_rbs / self._saturation_rbs) ** 4)
-        heard = np.ascontiguousarray(_NOISE + self._interference.T @ self._activity)
+        _fill_masks(held, busy, self._activity)
+        yielding = _yielding(self._nearness, usage.request_rbs, self._saturation_rbs)
         opens_at = _sweep(
             self._interference, self._neighbours, held, busy, usage.request_rbs, yielding, self._waste_rbs, group,
-            self._contiguous, self._activity, heard,
+            self._contiguous, self._activity, _heard(self._interference, self._activity),
         )  # fmt: skip
-        return opens_at.repeat(group, axis=1)[:, : self._rbs]
+        return opens_at if group == 1 else np.ascontiguousarray(opens_at.repeat(group, axis=1)[:, : self._rbs])
+
+
+@kernel
+def widen(
+    opens_at: AnyArray, request_rbs: FloatArray, deviation_rbs: FloatArray, overflows: BoolArray
+) -> tuple[BoolArray, AnyArray]:
+    """The masks, with the RBs that would be open nearly always, and the overflow that is left beyond them.
+
+    A cell whose radio has no overflow gets the RBs that would be open at its mean request.
+    """
+    masks, overflow = np.empty(opens_at.shape, np.bool_), np.empty_like(opens_at)
+    for cell in range(len(masks)):
+        usual_rbs = max(request_rbs[cell] - 2 * overflows[cell] * deviation_rbs[cell], 0)
+        for rb in range(masks.shape[1]):
+            masks[cell, rb] = opens_at[cell, rb] <= usual_rbs
+            overflow[cell, rb] = opens_at[cell, rb] if overflows[cell] and not masks[cell, rb] else 0
+    return masks, overflow
+
+
+@kernel
+def _fill_masks(held: BoolArray, busy: FloatArray, activity: FloatArray) -> None:
+    """A radio fills its mask from the lowest RB."""
+    for cell in range(len(held)):
+        rank = 0
+        for group in range(held.shape[1]):
+            if held[cell, group]:
+                activity[cell, group] = busy[cell, rank]
+                rank += 1
+
+
+@summing
+def _yielding(nearness: FloatArray, request_rbs: FloatArray, saturation_rbs: float) -> FloatArray:
+    logarithms, yielding = np.log1p(request_rbs), np.empty(len(nearness))
+    for cell in range(len(nearness)):
+        mean = 0.0  # geometric, so that most of the neighbours' requests must be high
+        for other in range(len(nearness)):
+            mean += nearness[cell, other] * logarithms[other]
+        yielding[cell] = _EDGE_FACTOR / (1 + (math.expm1(mean) / saturation_rbs) ** 4)
+    return yielding
+
+
+@summing
+def _heard(interference: FloatArray, activity: FloatArray) -> FloatArray:
+    heard = np.full(activity.shape, _NOISE)
+    for source in range(len(activity)):
+        for cell in range(len(activity)):
+            power = interference[source, cell]
+            for group in range(activity.shape[1]):
+                heard[cell, group] += power * activity[source, group]
+    return heard
 
 
 @kernel
@@ -93,7 +140,7 @@ def _sweep(
                 power = interference[cell, other]
                 if power > 0 and activity[other, group] > 1e-3:
                     quiet = max(heard[other, group] - power * activity[cell, group], _NOISE)
-                    loss = activity[other, group] * math.log((1 + 1 / quiet) / (1 + 1 / (quiet + power))) / usual[other]
+                    loss = activity[other, group] * math.log1p(power / (quiet * (1 + quiet + power))) / usual[other]
                     lost += loss
                     held_up += loss * request_rbs[other]
             own = math.log1p(1 / heard[cell, group]) / usual[cell]
@@ -104,14 +151,16 @@ def _sweep(
             # Squared, so that a burst soon gets the nearly free RBs, and only a long queue the dear ones.
             waste = max(cost[group] - mask_cost / count, 0.0)
             price[group] = waste_rbs * waste**2 + yielding[cell] * backlog[group] + 1e-3 * cost[group]
+            if held[cell, group]:
+                price[group] = math.inf
 
         highest = 0.0
+        cheapest = np.argsort(price, kind="mergesort")
         for rank in range(count, groups):
-            best = -1
-            for group in range(groups):
-                allowed = group == low - 1 or group == high + 1 or not contiguous
-                if allowed and not held[cell, group] and opens_at[cell, group] == 0:
-                    best = group if best < 0 or price[group] < price[best] else best
+            if contiguous:
+                best = low - 1 if high + 1 == groups or (low > 0 and price[low - 1] <= price[high + 1]) else high + 1
+            else:
+                best = cheapest[rank - count]
             low, high, highest = min(low, best), max(high, best), max(highest, price[best])
             opens_at[cell, best] = min(rank * group_rbs + 1 + highest, _HIGHEST_REQUEST)
             change, activity[cell, best] = busy[cell, rank] - activity[cell, best], busy[cell, rank]

@@ -12,9 +12,8 @@ _TIE_BREAK = 1e-10
 
 def keep_in_place(held: BoolArray, before: BoolArray, movable: int) -> BoolArray:
     """`held`, [cell, slot], with its first `movable` slots in the order that shares most with `before`."""
-    order, sources, targets = _match_equal(np.ascontiguousarray(held), np.ascontiguousarray(before), movable)
     # By the triangle inequality, some best order leaves the unchanged patterns where they were.
-    shared = before[:, targets].T.astype(np.float64) @ held[:, sources]
+    order, sources, targets, shared = _match_equal(np.ascontiguousarray(held), np.ascontiguousarray(before), movable)
     order[targets] = sources[linear_sum_assignment(shared, maximize=True)[1]]
     return held.take(order, 1)
 
@@ -30,8 +29,8 @@ def avoid_noise(held: BoolArray, before: BoolArray, movable: int, noise: FloatAr
 
 
 @kernel
-def _match_equal(held: BoolArray, before: BoolArray, movable: int) -> tuple[IntArray, IntArray, IntArray]:
-    """For each slot of `before`, one of `held` with the same pattern; then the others of each."""
+def _match_equal(held: BoolArray, before: BoolArray, movable: int) -> tuple[IntArray, IntArray, IntArray, FloatArray]:
+    """For each slot of `before`, one of `held` with its pattern; the others of each; and the cells that those share."""
     cells, slots = held.shape
     order = np.arange(slots)
     sources, targets = np.arange(movable), np.arange(movable)
@@ -48,4 +47,9 @@ def _match_equal(held: BoolArray, before: BoolArray, movable: int) -> tuple[IntA
         else:
             targets[unmatched] = target
             unmatched += 1
-    return order, sources[:spare], targets[:unmatched]
+    shared = np.zeros((unmatched, spare))
+    for row in range(unmatched):
+        for cell in range(cells):
+            for column in range(spare if before[cell, targets[row]] else 0):
+                shared[row, column] += held[cell, sources[column]]
+    return order, sources[:spare], targets[:unmatched], shared

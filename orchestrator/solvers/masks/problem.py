@@ -77,5 +77,7 @@ def check_least_rbs(least_rbs: int, rbs: int, *, contiguous: bool = True) -> Non
 def check_requests(requests: IntArray, cells: int) -> None:
     if requests.shape != (cells,):
         raise InputError(f"there are {requests.size} requests for {cells} cells; give one per cell")
+    if requests.dtype.kind == "i" and min(requests.tolist(), default=0) >= 0:
+        return  # a tenth of the time, for a planner that is asked every TTI
     for cell in np.flatnonzero(~(requests >= 0) | (requests != np.floor(requests)))[:1]:
         raise InputError(f"requests[{cell}] is {requests[cell]:g}; ask for a whole number of RBs, 0 or more")

@@ -51,6 +51,7 @@ class ScatteredPlanner:
         self._pool = ThreadPoolExecutor(self._threads)
         self._plans = 0
         self._sweep_s = math.inf
+        self._settled = False  # a whole sweep has moved nothing, so another would not either
         compile_kernels()
 
     def plan(self, requests: IntArray, deadline: float) -> tuple[BoolArray, float]:
@@ -62,7 +63,8 @@ class ScatteredPlanner:
         before, self._held = self._held, self._held.copy()
         for part in self._parts:
             self._held[part.cells] = part.solution.held
-        if self._placement:
+        self._settled = self._settled and np.array_equal(self._held, before)
+        if self._placement and not self._settled:
             self._place(before, deadline)
         self._plans += 1
         return self._held.repeat(self._slot_rbs, axis=1), sum(part.solution.bound for part in self._parts)
@@ -111,4 +113,5 @@ class ScatteredPlanner:
                 part.solution = part.solution._replace(held=held)
             self._sweep_s = time.monotonic() - start
             if (placed == earlier).all():
+                self._settled = np.array_equal(self._held, before)
                 return

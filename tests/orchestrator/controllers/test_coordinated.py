@@ -1,9 +1,16 @@
 """The default Global Scheduler in closed loop. `ranloop bench control` has the whole comparison."""
 
+import itertools
+import math
+
 import numpy as np
 import pytest
 
 from ranloop.orchestrator.bench.control import LAYOUTS, against_the_best, compare
+from ranloop.orchestrator.config.loader import load_config
+from ranloop.orchestrator.controllers.coordinated import CoordinatedByUse
+from ranloop.orchestrator.controllers.interface import Observation
+from ranloop.orchestrator.testbed import Testbed
 from tests.loops import Loop
 
 WRAPPED = LAYOUTS["21 cells"] | {"emulated.agents": 1}
@@ -42,3 +49,32 @@ def test_without_overflow_every_mask_has_a_clean_share_and_a_loaded_cell_gets_mo
     hot = columns["offered_mbps"].argmax()
     assert np.median(columns["mask_rbs"]) == pytest.approx(16, abs=2) and columns["mask_rbs"][hot] > 25
     assert columns["carried_mbps"][hot] == pytest.approx(columns["offered_mbps"][hot], rel=0.05)
+
+
+def every_tti(budget_s):
+    """A controller for 9 cells, and a function that gives it one TTI in which each cell used so many RBs."""
+    controller = CoordinatedByUse(Testbed(load_config(None, ["scheduler.period_ttis=1"])))
+    controller.prepare()
+    ttis = itertools.count(1)
+
+    def decide(used_rbs):
+        tti = next(ttis)
+        return controller.decide(Observation(tti - 1, tti, 50, [np.full((1, 2, 9), used_rbs, "<u2")], {}, budget_s))
+
+    return decide
+
+
+def test_while_the_sizes_stay_the_plan_stands_for_20_ms_and_new_sizes_are_planned_at_once():
+    decide = every_tti(math.inf)
+    plans = [decide(4).arrays for _ in range(21)]
+    assert all(plan is plans[0] for plan in plans[:20]) and plans[20] is not plans[0]
+    assert set(plans[0]["masks"].sum(axis=1)) == {6}
+    assert decide(50).arrays["masks"].sum(axis=1).min() > 6
+
+
+def test_a_short_period_without_time_for_overflow_leaves_it_to_the_next_and_never_to_a_later_one():
+    decide = every_tti(0)
+    plans = [decide(used_rbs).arrays for used_rbs in (2, 6, 10, 14, 18, 22)]
+    assert plans[0] == {} and plans[2] is plans[1] and plans[4] is plans[3]
+    sizes = [plan["masks"].sum(axis=1).min() for plan in plans[1::2]]
+    assert 3 <= sizes[0] < sizes[1] < sizes[2]
