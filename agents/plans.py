@@ -1,6 +1,7 @@
 """The life of a plan in an agent: timed, applied or dropped, acknowledged, and at last let go."""
 
 import logging
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -51,6 +52,7 @@ class Plans:
         self._radio = radio
         self._lockstep, self._hold_ttis = setup.lockstep, setup.hold_ttis
         self._states = [_LoopState(loop) for loop in setup.loops]
+        self.common_period_ttis = math.gcd(*(loop.period_ttis for loop in setup.loops)) or 1  # all periods end on one
         self._sent_ns = [0] * _REMEMBERED_TTIS
         self._sent_tti = [-1] * _REMEMBERED_TTIS
         self._tti = 0
@@ -65,6 +67,8 @@ class Plans:
 
     def awaited(self, tti: int) -> bool:
         """Whether a period ended just before `tti` and has had no answer."""
+        if tti % self.common_period_ttis:
+            return False
         return any(tti % state.loop.period_ttis == 0 and state.answered_tti < tti - 1 for state in self._states)
 
     def take(self, plan: Plan, arrived_ns: int) -> None:

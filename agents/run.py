@@ -8,7 +8,7 @@ from ranloop.agents.connection import Connection
 from ranloop.agents.metering import Metering
 from ranloop.agents.plans import Plans
 from ranloop.agents.protocol.arrays import WireArray, pack
-from ranloop.agents.protocol.messages import Acks, Heartbeat, Loop, RadioChange, Report, Sample, Setup, Start
+from ranloop.agents.protocol.messages import Acks, Heartbeat, Loop, RadioChange, Report, Reports, Sample, Setup, Start
 from ranloop.agents.protocol.sockets import NEVER_NS
 from ranloop.agents.radio import Radio
 from ranloop.hw.host import boot_id
@@ -16,7 +16,8 @@ from ranloop.hw.host import boot_id
 _LATEST_START_NS = 10**9  # any more, and its clock is another: a container may have its own
 _QUIET_NS = 300_000  # for a message to be sent and read
 _ACKS_PER_MESSAGE = 25
-_BATCH_REPORTS = 50  # in lockstep, where waking the orchestrator for each would take a third of the time
+_BATCH_REPORTS = 200  # in lockstep, where a message for each would take most of the time
+_BATCH_NS = 5_000_000  # of TTIs in lockstep, between two looks at the socket
 _POLL_NS = 50_000  # for a radio that is waiting on its own clock, or on the air
 _SLEEP_NS = 2_000_000  # at most, for one that wakes the agent: its `step` also looks after it
 
@@ -71,50 +72,18 @@ class Run:
         self._changes.replace(changes)
 
     def advance(self, now_ns: int) -> None:
-        """Runs the next TTI, if it is due and nothing holds it up."""
+        """Runs the next TTI, if it is due and nothing holds it up. In lockstep it runs several."""
         if self.tti >= self.end_tti:
             self.due_ns = NEVER_NS
             if self._batch:
                 self.beat()
-            return
-        if now_ns < self.due_ns and self.wakeup is None and not (self.setup.lockstep and self.started):
-            return
-        if self.setup.lockstep and self._held_up():
-            return
-        if self.tti >= self._changes.due_tti:
-            self._changes.make(self.tti)
-        done = self.radio.step(self.tti)
-        if done is None:
-            self.wakeup = self._ask_for_wakeup()
-            self.due_ns = now_ns + (_POLL_NS if self.wakeup is None else _SLEEP_NS)
-            return
-        self.wakeup = None
-
-        report = Report(self._sequence, done.tti, done.load, self._observe(done.tti) if self._observers else None)
-        self.tti = done.tti + 1
-        # Before the clock starts: work between the report and its plan would be measured as latency.
-        if self.tti >= self._sample_due_tti:
-            self._keep_sample()
-        self.plans.scheduled(done)
-        if len(self.plans.acks) >= _ACKS_PER_MESSAGE:
-            self._keep_acks()
-        if self._batch and self.plans.awaited(self.tti):
-            self._send_batch()
-        self.plans.reporting(done.tti, monotonic_ns())
-        if self.setup.lockstep:
-            self._batch.append(report)
-        elif not (self.joined and self._connection.send(report)):
-            self._unsent += 1
-        self._sequence += 1
-
-        if self._paced:
-            lag_ns = now_ns - self.due_ns
-            self._overruns += lag_ns >= self._slot_ns
-            self._worst_lag_ns = max(self._worst_lag_ns, lag_ns)
-            # An absolute deadline: lateness does not add up, and missed TTIs are caught up with.
-            self.due_ns = self._epoch_ns + self.tti * self._slot_ns
-        else:
-            self.due_ns = now_ns
+        elif self.setup.lockstep and self.started:
+            # A message that rules a TTI comes before the plan that lets the agent reach it.
+            while self.tti < self.end_tti and not self._held_up() and self._step(now_ns):
+                if monotonic_ns() > now_ns + _BATCH_NS:
+                    break
+        elif now_ns >= self.due_ns or self.wakeup is not None:
+            self._step(now_ns)
 
     def beat(self) -> None:
         if self.plans.acks:
@@ -132,6 +101,44 @@ class Run:
         self.radio.close(run_ended)
         self._metering.close()
 
+    def _step(self, now_ns: int) -> bool:
+        """False if the radio has to be waited for."""
+        if self.tti >= self._changes.due_tti:
+            self._changes.make(self.tti)
+        done = self.radio.step(self.tti)
+        if done is None:
+            self.wakeup = self._ask_for_wakeup()
+            self.due_ns = now_ns + (_POLL_NS if self.wakeup is None else _SLEEP_NS)
+            return False
+        self.wakeup = None
+
+        report = Report(self._sequence, done.tti, done.load, self._observe(done.tti) if self._observers else None)
+        self.tti = done.tti + 1
+        # Before the clock starts: work between the report and its plan would be measured as latency.
+        if self.tti >= self._sample_due_tti:
+            self._keep_sample()
+        self.plans.scheduled(done)
+        if len(self.plans.acks) >= _ACKS_PER_MESSAGE:
+            self._keep_acks()
+        if self._batch and self.plans.awaited(self.tti):
+            self._send_batch()  # so that the closing report's latency is its own
+        self.plans.reporting(done.tti, monotonic_ns())
+        if self.setup.lockstep:
+            self._batch.append(report)
+        elif not (self.joined and self._connection.send(report)):
+            self._unsent += 1
+        self._sequence += 1
+
+        if self._paced:
+            lag_ns = now_ns - self.due_ns
+            self._overruns += lag_ns >= self._slot_ns
+            self._worst_lag_ns = max(self._worst_lag_ns, lag_ns)
+            # An absolute deadline: lateness does not add up, and missed TTIs are caught up with.
+            self.due_ns = self._epoch_ns + self.tti * self._slot_ns
+        else:
+            self.due_ns = now_ns
+        return True
+
     def _held_up(self) -> bool:
         """In lockstep nothing is dropped, and a period's plan is in force from the very next TTI."""
         awaited = (self.tti > 0 and self.plans.awaited(self.tti)) or self.tti >= self.pause_tti
@@ -143,6 +150,10 @@ class Run:
         return awaited
 
     def _send_batch(self) -> bool:
+        if self.setup.takes_batches and len(self._batch) > 1:
+            if self.joined and self._connection.send(Reports(list(self._batch))):
+                self._batch.clear()
+            return not self._batch
         while self._batch and self.joined and self._connection.send(self._batch[0]):
             self._batch.popleft()
         return not self._batch
@@ -150,6 +161,8 @@ class Run:
     def _observe(self, tti: int) -> dict[str, WireArray] | None:
         # With its own clock it cannot know which report will close a period.
         always = self.radio.capabilities.own_clock
+        if not always and (tti + 1) % self.plans.common_period_ttis:
+            return None
         names = {
             name for loop in self._observers if always or (tti + 1) % loop.period_ttis == 0 for name in loop.observes
         }

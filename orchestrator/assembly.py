@@ -25,7 +25,7 @@ from ranloop.orchestrator.control.scenario import Scenario
 from ranloop.orchestrator.controllers.catalog import enabled_controllers, features_of
 from ranloop.orchestrator.controllers.interface import Controller
 from ranloop.orchestrator.controllers.user import Given
-from ranloop.orchestrator.launch.cores import Cores
+from ranloop.orchestrator.launch.cores import Cores, polls_busily
 from ranloop.orchestrator.launch.inventory import Inventory
 from ranloop.orchestrator.launch.meters import meter_setups
 from ranloop.orchestrator.launch.processes import AgentProcesses
@@ -68,6 +68,8 @@ class Assembly:
             if not controller.inline:
                 pickle.dumps(controller)  # a user's that cannot be sent to its worker says so before anything starts
         self.cores = Cores(config.control.cores, workers, self.inventory.specs)
+        shortest_ttis = min(loop.period_ttis for loop in self.loops)
+        self.busy_poll = polls_busily(config, shortest_ttis, len(workers), self.inventory.specs)
 
     def start(
         self, stack: ExitStack, folder: Path, router: Router, journal: Journal, interrupts: Interrupts,
@@ -82,7 +84,7 @@ class Assembly:
         }
         temporary_files = [path for medium in media.values() for path in medium.temporary_files]
         facts = {name: value for medium in media.values() for name, value in medium.facts.items()}
-        journal.facts({"url": router.url, "temporary_files": temporary_files, **facts})
+        journal.facts({"url": router.url, "temporary_files": temporary_files, "busy_poll": self.busy_poll, **facts})
         starting = list(media.values())
         for medium in starting if self._invite else ():
             if medium.waiting_for:
@@ -123,7 +125,9 @@ class Assembly:
             live = LiveChanges(requests, config, self.classes, scenario, setups, registry, loops, journal, make_decider)
             stack.callback(live.close)
         stack.enter_context(self.cores.pinning_orchestrator())
-        return EventLoop(config, self.run, router, registry, loops, journal, interrupts, supervise, scenario, live)
+        return EventLoop(
+            config, self.run, router, registry, loops, journal, interrupts, supervise, scenario, live, self.busy_poll
+        )
 
     def _decider(self, controller: Controller, journal: Journal, labelled: bool = True) -> Decider:
         if controller.inline:
@@ -153,7 +157,8 @@ class Assembly:
             loops=self.loops,
             radio=radio,
             meters=tuple(self._meters[spec.name]),
-            busy_poll=config.control.busy_poll,
+            busy_poll=self.busy_poll,
+            takes_batches=True,
             cores=self.cores.of(spec.name),
             warmup_ttis=config.ttis_in(config.warmup),
             changes=changes,

@@ -106,6 +106,7 @@ class Setup(Part, tag=3):
     cores: tuple[Count, ...] = ()  # of its host, that it may run on; none means any
     warmup_ttis: Count = 0  # a sample ends here, so that none has TTIs from both sides
     changes: tuple[RadioChange, ...] = ()  # in order of time
+    takes_batches: bool = False  # the orchestrator knows the message Reports
 
 
 class Ready(Part, tag=4):
@@ -181,5 +182,11 @@ class Pause(Part, tag=15):
     tti: Count  # in lockstep, the agent does not run this one until the next Pause names a later one
 
 
-FromAgent = Hello | Ready | Report | Acks | Sample | Heartbeat | Goodbye
+class Reports(Part, tag=16):
+    """In lockstep, several TTIs at once."""
+
+    reports: Annotated[list[Report], Meta(max_length=1000)]
+
+
+FromAgent = Hello | Ready | Report | Reports | Acks | Sample | Heartbeat | Goodbye
 FromOrchestrator = Refusal | Setup | Start | Plan | Heartbeat | Stop | Rejoin | Goodbye | Change | Pause

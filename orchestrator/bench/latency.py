@@ -19,7 +19,7 @@ from ranloop.orchestrator.bench.live import Measured, measure
 from ranloop.orchestrator.bench.row import Row, at_most
 
 _TTIS = 3000
-_ROUNDS = 3  # for one cell. The two take turns, so that a change in the machine's mood falls on both
+_ROUNDS = 3  # for one cell. The two take turns, so that a change in the machine's speed falls on both
 _SITES = {1: 1, 9: 3, 57: 19, 399: 133}  # by cells
 _EVERY_TTI = {"duration": f"{_TTIS}ms", "scheduler.period_ttis": 1, "emulated.agents": 1}
 
@@ -29,12 +29,13 @@ def run(cases: Path | None) -> Iterator[Row]:
         KeyFolder(Path(keys)).create()
         curve: dict[str, object] = {"control.encryption": "curve", "control.keys": keys}
         ways = {"default": {}, "default, CURVE": curve, "tuned": _tuned(), "tuned, CURVE": _tuned() | curve}
+        ways["without busy polling"] = {"control.busy_poll": False}
         for cells, (way, settings) in product(_SITES, ways.items()):
             loop_us, floor_us = _beside_echo(cells, settings, _ROUNDS if cells == 1 else 1)
             what = f"{cells} cell{'s' * (cells > 1)}, trivial policy, {way}"
             for name, share, limit in (("median", 50, 1.3), ("p99", 99, 2)):
                 ours, floor = float(np.percentile(loop_us, share)), float(np.percentile(floor_us, share))
-                if cells == 1 and "CURVE" not in way:
+                if cells == 1 and way in ("default", "tuned"):
                     yield Row(f"{what}: {name}", ours, "µs")
                     yield at_most(f"{what}: {name} over the echo's", ours / floor, limit, "×")
                 else:

@@ -3,7 +3,18 @@
 from time import monotonic_ns
 
 from ranloop.agents.protocol.codec import MALFORMED, decode_from_agent, hello_version
-from ranloop.agents.protocol.messages import VERSION, Acks, FromAgent, Goodbye, Heartbeat, Hello, Ready, Report, Sample
+from ranloop.agents.protocol.messages import (
+    VERSION,
+    Acks,
+    FromAgent,
+    Goodbye,
+    Heartbeat,
+    Hello,
+    Ready,
+    Report,
+    Reports,
+    Sample,
+)
 from ranloop.base.errors import InputError, RunError
 from ranloop.orchestrator.control.agent_registry import AgentRegistry
 from ranloop.orchestrator.control.link import Link
@@ -45,7 +56,11 @@ class Dispatcher:
             else:
                 self._drop(link, "malformed")
             return
-        if link and not isinstance(message, (Report, Sample)) and not link.within_rate_limit(len(frame), now_ns):
+        if (
+            link
+            and not isinstance(message, (Report, Reports, Sample))
+            and not link.within_rate_limit(len(frame), now_ns)
+        ):
             self._drop(link, "flooding")
         elif isinstance(message, Hello):
             if not self._run_clock.closing:
@@ -59,11 +74,14 @@ class Dispatcher:
             if link.silent:
                 self._registry.revive(link)
                 self._run_clock.choose_pacers()
-            if not isinstance(message, Report):
+            if isinstance(message, (Report, Reports)):
+                horizon_tti = self._run_clock.horizon_tti(now_ns)
+                for report in (message,) if isinstance(message, Report) else message.reports:
+                    if link.admit_report(report, horizon_tti):
+                        for loop in self._loops:
+                            loop.add(link, report)
+            else:
                 self._take_other(link, message, frame)
-            elif link.admit_report(message, self._run_clock.horizon_tti(now_ns)):
-                for loop in self._loops:
-                    loop.add(link, message)
 
     def _drop(self, link: Link | None, fault: str) -> None:
         if link:

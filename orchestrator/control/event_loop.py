@@ -35,7 +35,7 @@ class EventLoop:
     def __init__(
         self, config: Config, run: str, router: Router, registry: AgentRegistry, loops: list[ControlLoop],
         journal: Journal, interrupts: Interrupts, supervise: Callable[[bool], None],
-        scenario: Scenario | None = None, live: LiveChanges | None = None,
+        scenario: Scenario | None = None, live: LiveChanges | None = None, busy_poll: bool = False,
     ) -> None:  # fmt: skip
         """`supervise` looks after the agents' processes, and is told whether a new one could still join."""
         self.wall_ns, self._slot_ns = 0, config.slot_ns
@@ -51,7 +51,7 @@ class EventLoop:
         self._dispatcher = Dispatcher(run, registry, self._run_clock, loops, journal)
         self._lockstep_watch = LockstepWatch(registry.links, loops, self._timeout_ns) if lockstep else None
         self._beat_ns = self._quiet_ns = 0
-        self._busy = False
+        self._busy_poll, self._busy = busy_poll, False
         self._scenario, self._live = scenario, live
         self._pauses: Pauses | None = None
         self._following = False  # whether the scenario has anything left to do
@@ -89,7 +89,7 @@ class EventLoop:
             pauses.announce(self._registry)
         epoch_ns = run_clock.begin(epoch_ns)
         self._journal.started(epoch_ns)
-        stopping, self._busy, self._following = False, self._control.busy_poll, True
+        stopping, self._busy, self._following = False, self._busy_poll, True
         try:
             while self._interrupts.count < 2 and not run_clock.finished():
                 if self._interrupts.count and not stopping:

@@ -6,7 +6,18 @@ from contextlib import contextmanager
 
 from ranloop.base.errors import InputError
 from ranloop.hw.host import check_cores, pin_cores
+from ranloop.orchestrator.config.schema import Config
+from ranloop.orchestrator.config.sections.scheduler import SHORT_PERIOD_TTIS
 from ranloop.orchestrator.radios.group import AgentSpec
+
+
+def polls_busily(config: Config, shortest_period_ttis: int, workers: int, specs: Sequence[AgentSpec]) -> bool:
+    """`control.busy_poll`, or else whether it pays and takes no core from a worker, an agent or a real radio."""
+    if config.control.busy_poll is not None:
+        return config.control.busy_poll
+    processes = 1 + workers + sum(spec.host is None for spec in specs)
+    emulated_live = config.clock == "realtime" and all(spec.paced for spec in specs)
+    return emulated_live and shortest_period_ttis <= SHORT_PERIOD_TTIS and processes <= len(os.sched_getaffinity(0))
 
 
 class Cores:

@@ -49,6 +49,7 @@ def read_summary(folder: Path) -> Summary:
 def with_every_key(summary: Summary) -> Summary:
     """The first release's summaries lack these keys, and know nothing of what they stand for."""
     unknown: Summary = {
+        "busy_poll": None,
         "slot_ms": 1.0,
         "warmup_s": 0.0,
         "settled": None,

@@ -50,6 +50,7 @@ def summarise(store: sqlite3.Connection, influx: Influx | None, tally: Tally | N
         "status": facts.get("status", "unfinished"),
         "error": facts.get("error"),
         "clock": facts["clock"],
+        "busy_poll": facts.get("busy_poll"),
         "seed": facts["seed"],
         "policy": facts["policy"],
         "cells": sum(agent["cells"] for agent in agents.values()),

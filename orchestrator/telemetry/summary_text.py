@@ -62,6 +62,8 @@ def totals(summary: Summary) -> Iterator[tuple[str, str]]:
 def notes(summary: Summary) -> Iterator[str]:
     if summary["clock"] == "lockstep":
         yield "in lockstep the radio waits for each plan, so these latencies are not a real-time loop's"
+    if summary["busy_poll"]:
+        yield "these latencies are with busy polling, which keeps a core busy; control.busy_poll: false turns it off"
     yield from doubts(summary)
     if summary["influx"]["pending"]:
         yield "`ranloop export` sends InfluxDB the pending points"

@@ -31,7 +31,7 @@ from tests.needs import ranloop as command
 STORED = Path(__file__).with_name("format-1")
 SENT = {name: bytes.fromhex(text) for name, text in json.loads((STORED / "messages.json").read_text()).items()}
 # docs/formats.md lists these.
-NEW_DEFAULTS = {"joint.weights": "cell_edge", "scheduler.inline": None}
+NEW_DEFAULTS = {"joint.weights": "cell_edge", "scheduler.inline": None, "control.busy_poll": None}
 
 
 @pytest.fixture

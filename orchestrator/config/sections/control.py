@@ -55,8 +55,8 @@ class Control(Section):
     """How long past its period an agent keeps a plan if no new one arrives. Then it opens the whole band."""
     plan_delay_ttis: int = Field(0, ge=0, le=10_000)
     """Delays the effect of every plan by this many TTIs, to model a slower loop. It also works in lockstep."""
-    busy_poll: bool = False
-    """The orchestrator, and agents waiting for a plan, never sleep. It cuts latency if each has a free core."""
+    busy_poll: bool | None = None
+    """The orchestrator, and agents waiting for a plan, never sleep. If absent, on at short periods; see latency.md."""
     cores: dict[str, list[Annotated[int, Field(ge=0)]]] = Field(default_factory=dict)
     """Pins processes to cores, like {orchestrator: [2], emu-0: [3]}. You can also name recorder or a controller."""
 

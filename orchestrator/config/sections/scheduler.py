@@ -8,7 +8,7 @@ from ranloop.base.section import ClassName, Section
 from ranloop.base.units import Duration, FilePath
 from ranloop.orchestrator.config.sections.samplers import SamplerName
 
-_LONGEST_INLINE_TTIS = 5  # the two process switches of a worker would take much of such a period
+SHORT_PERIOD_TTIS = 5  # up to this, process switches and waking cores would take much of a period
 
 
 class Scheduler(Section):
@@ -77,4 +77,4 @@ class Scheduler(Section):
         if self.inline is not None:
             return self.inline
         # Only the live method is sure to answer in time, and a user's code may hang.
-        return self.method == "live" and not self.own_policy and self.period_ttis <= _LONGEST_INLINE_TTIS
+        return self.method == "live" and not self.own_policy and self.period_ttis <= SHORT_PERIOD_TTIS

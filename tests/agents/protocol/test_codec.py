@@ -9,11 +9,12 @@ from hypothesis.extra import numpy as arrays
 
 from ranloop.agents.protocol.arrays import pack, unpack
 from ranloop.agents.protocol.codec import MALFORMED, decode_from_agent, decode_from_orchestrator, encode, hello_version
-from ranloop.agents.protocol.messages import Ack, Acks, Heartbeat, Hello, Plan, Report, Sample
+from ranloop.agents.protocol.messages import Ack, Acks, Heartbeat, Hello, Plan, Report, Reports, Sample
 
 MESSAGES = [
     Hello(1, "emu-0", "ab", "ranloop", ("emulated",)),
     Report(7, 9, b"\1\0\2\0", {"gains": pack(np.ones((1, 2)))}),
+    Reports([Report(7, 9, b"\1\0\2\0"), Report(8, 10, b"\1\0\2\0")]),
     Plan(0, 1, 199, {"masks": pack(np.eye(3, dtype=bool))}),
     Acks([Ack(0, 1, "applied", 1000, 2000, 200)]),
     Sample(100, 100, {"used_rbs": pack(np.ones(3))}, pack(np.ones(4, "f4"))),
