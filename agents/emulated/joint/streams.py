@@ -62,8 +62,10 @@ def send(
     """Adds each cell's part of the streams, `joint` [cell, joint rb], to its `emission`."""
     for cell, rb in np.ndindex(joint.shape):
         emission[cell, first_rb + rb] += joint[cell, rb]
-        totals[cell].used_rbs += joint[cell, rb] != 0
-        sums[cell].claimed_rbs += claimed[cell, rb]
+        total: Any = totals[cell]
+        own: Any = sums[cell]
+        total.used_rbs += joint[cell, rb] != 0
+        own.claimed_rbs += claimed[cell, rb]
 
 
 @kernel

@@ -75,7 +75,7 @@ def widen(
     masks, overflow = np.empty(opens_at.shape, np.bool_), np.empty_like(opens_at)
     for cell in range(len(masks)):
         usual_rbs = max(request_rbs[cell] - 2 * overflows[cell] * deviation_rbs[cell], 0)
-        for rb in range(masks.shape[1]):
+        for rb in range(opens_at.shape[1]):
             masks[cell, rb] = opens_at[cell, rb] <= usual_rbs
             overflow[cell, rb] = opens_at[cell, rb] if overflows[cell] and not masks[cell, rb] else 0
     return masks, overflow
