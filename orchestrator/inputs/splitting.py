@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ranloop.base.arrays import FloatArray, IntArray
-from ranloop.base.message_text import in_natural_order, listed, quoted
+from ranloop.base.message_text import in_natural_order, listed, quoted, warn_once
+from ranloop.orchestrator.inputs.columns import folded
 from ranloop.orchestrator.inputs.logs import Sheet
 from ranloop.orchestrator.inputs.rows import Label
+from ranloop.orchestrator.inputs.text import is_garbled
 from ranloop.orchestrator.inputs.trace_options import MAX_SERIES, NO_SERIES, Log
 
 _MANY = 0.2  # of the rows; a single logger with a coarse clock repeats fewer of its times
@@ -23,14 +25,14 @@ class Split(NamedTuple):
 def split_rows(sheet: Sheet, log: Log, labels: list[Label], times_s: FloatArray) -> Split | None:
     """None if the rows are of one series."""
     if sheet.series:
-        return _split(sheet, labels)
+        return _split(sheet, labels, times_s)
     if log.series_column == NO_SERIES:
         return None
     labels = [label for label in labels if 1 < len(label.names) < len(times_s)]
     order = np.argsort(times_s, kind="stable")
     found = _sharing_times(labels, times_s) or [each for each in labels if _take_turns(each, times_s, order)][:1]
     if found and len(sheet.values) == 1:
-        return _split(sheet, found)
+        return _split(sheet, found, times_s)
     # A phone changes its cell now and then. Rows that change theirs all the time are of several at once.
     owners = (
         each for each in labels if each.is_owner and _changes(each, order) > max(len(order) / 3, len(each.names) - 1)
@@ -87,10 +89,29 @@ def _take_turns(label: Label, times_s: FloatArray, order: IntArray) -> bool:
     return bool(np.mean(abs(steps_s - usual_s) < usual_s / 4) >= _NEARLY_ALL)
 
 
-def _split(sheet: Sheet, labels: list[Label]) -> Split:
+def _split(sheet: Sheet, labels: list[Label], times_s: FloatArray) -> Split:
     title, codes = listed([repr(label.column.title) for label in labels]), _joint_codes(labels)
     if codes.max() >= MAX_SERIES:
         raise sheet.table.error(sheet.header.line, f"{title} has more than the limit of {MAX_SERIES:,} series")
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     rows_of = {"/".join(label.names[label.codes[rows[0]]] for label in labels): rows for rows in groups}
+    rows_of = _joined_spellings(sheet, rows_of, times_s)
+    if garbled := not sheet.table.unicode and next(filter(is_garbled, rows_of), None):
+        warn_once(f"{sheet.table.path}: the name {quoted(garbled)} may be garbled, and match no cell; save it as UTF-8")
     return Split(title, {name: rows_of[name] for name in in_natural_order(rows_of)})
+
+
+def _joined_spellings(sheet: Sheet, rows_of: dict[str, IntArray], times_s: FloatArray) -> dict[str, IntArray]:
+    """`North` among the rows of `north` is the same series, unless the two have rows at the same time."""
+    joined: dict[str, IntArray] = {}
+    usual: dict[str, str] = {}
+    for name in sorted(rows_of, key=lambda name: -len(rows_of[name])):
+        rows, other = rows_of[name], usual.setdefault(folded(name), name)
+        if other == name or np.isin(times_s[rows], times_s[joined[other]]).any():
+            joined[name] = rows
+        else:
+            joined[other] = np.union1d(joined[other], rows)
+            warn_once(
+                f"{sheet.table.path}: {quoted(name)} is read as {quoted(other)}; rename it if it is another series"
+            )
+    return joined

@@ -1,6 +1,7 @@
 """A Grafana panel's CSV: a row for each value in old releases, and in newer ones values as the panel shows them."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import islice
 
@@ -26,12 +27,20 @@ def read_rows(table: Table, log: Log) -> Known | None:
         return None
     if log.series_column or "value" in map(str.casefold, log.value_titles or ()):
         return None
-    by_time: dict[str, tuple[int, dict[str, str]]] = {}
+    # Its times are in whole seconds, so a series may have several values at one. Each gets a row of its own.
+    by_time: dict[str, dict[int, tuple[int, dict[str, str]]]] = {}
+    repeats: Counter[tuple[str, str]] = Counter()
     names: dict[str, None] = {}
     for row in body(table, header):
-        by_time.setdefault(row.cell(1), (row.line, {}))[1][row.cell(0)] = row.cell(2)
-        names[row.cell(0)] = None
-    rows = [Row(line, [time, *(values.get(name, "") for name in names)]) for time, (line, values) in by_time.items()]
+        name, time = row.cell(0), row.cell(1)
+        repeats[name, time] += 1
+        by_time.setdefault(time, {}).setdefault(repeats[name, time], (row.line, {}))[1][name] = row.cell(2)
+        names[name] = None
+    rows = [
+        Row(line, [time, *(values.get(name, "") for name in names)])
+        for time, own in by_time.items()
+        for line, values in own.values()
+    ]
     wide = replace(table.of_rows([Row(header.line, ["Time", *names]), *rows]), origin="Grafana's CSV")
     return read_formatted(wide, log) or Known(wide, _all_of(list(names)))
 

@@ -1,13 +1,21 @@
 """The output of `iperf3 --json` and `--json-stream`."""
 
+import re
 from typing import Any
 
 from ranloop.base.message_text import quoted
 from ranloop.orchestrator.inputs.formats.documents import cell_text, objects
 from ranloop.orchestrator.inputs.formats.known import Known
 from ranloop.orchestrator.inputs.table import Table
+from ranloop.orchestrator.inputs.trace_options import Log
 
 _SUMS = ("sum", "sum_bidir_reverse")  # over parallel streams; with --bidir, one for each direction
+_TEXT_HEADER = re.compile(r"^\[ ID\](\[Role\])? Interval +Transfer ", re.MULTILINE)
+
+
+def refuse_text(table: Table, log: Log) -> None:
+    if "[ ID]" in table.text and _TEXT_HEADER.search(table.text):
+        raise table.error(None, "is iperf's text output, whose figures are rounded; run iperf3 with --json")
 
 
 def read(table: Table, documents: list[dict[str, Any]]) -> Known | None:

@@ -14,6 +14,7 @@ _TEXT_READERS = (
     mahimahi.read,
     ns3.read,
     srsran.read_console,
+    iperf3.refuse_text,
     srsran.read_csv,
     influx.read,
     grafana.read_rows,

@@ -75,6 +75,31 @@ def test_series_may_be_numbered_or_need_two_columns_and_the_config_can_make_them
     assert means(load(file(text))) == ([0, 1, 2, 3], 5)
 
 
+def test_two_spellings_of_a_name_are_one_series_unless_they_share_a_time(file, caplog):
+    text = lines("time,cell,mbps", "{t},{c},{r}")
+    assert means(load(file(text.replace("cell-1", "CELL-1", 1)))) == ([1, 5, 9], 12)
+    assert "'CELL-1' is read as 'cell-1'" in caplog.text
+    assert len(load(file(text.replace("cell-2", "CELL-1"))).series) == 3
+
+
+def test_a_series_name_in_another_code_page_is_warned_of(tmp_path, caplog):
+    (tmp_path / "log").write_text(lines("time,cell,mbps", "{t},Сота {k},{r}"), encoding="cp1251")
+    assert len(load(tmp_path / "log").series) == 3
+    assert "may be garbled, and match no cell" in caplog.text
+
+
+def test_grafanas_values_within_one_second_are_averaged(file):
+    values = {"a": ("2", "4", "null"), "b": ("1", "2", "3", "14")}
+    rows = (f"{name};2025-01-01T10:00:{t:02}Z;{v}\n" for name in values for t in range(12) for v in values[name])
+    assert means(load(file("Series;Time;Value\n" + "".join(rows)), rate_unit="mbps")) == ([3, 5], 12)
+
+
+def test_iperfs_text_is_refused_with_the_flag_that_gives_json(file):
+    text = "[ ID] Interval           Transfer     Bitrate\n[  5]   0.00-1.00   sec   512 KBytes  4.19 Mbits/sec\n"
+    with pytest.raises(InputError, match="run iperf3 with --json"):
+        load(file(text))
+
+
 def test_a_measured_column_does_not_split_one_series(file):
     rng = np.random.default_rng(0)
     rows = (f"{t // 2},{rng.integers(28)},{rng.choice(['QPSK', '16QAM'])},4\n" for t in range(400))
