@@ -32,6 +32,8 @@ def parse_yaml(text: str, place_of: Callable[[int], str], problems: list[str]) -
         return _Builder(yaml.parse(text, Loader=_LOADER), place_of, problems).document()
     except yaml.MarkedYAMLError as error:
         raise InputError(_explain(error, text.split("\n"), place_of)) from None
+    except UnicodeEncodeError:  # only an argument can hold such bytes
+        raise InputError(f"{place_of(1)}: is not text in this terminal's encoding; set LC_ALL=C.UTF-8") from None
     except yaml.YAMLError:
         found = yaml.reader.Reader.NON_PRINTABLE.search(text)
         line = text.count("\n", 0, found.start() if found else 0) + 1

@@ -48,7 +48,7 @@ def summary(file: Path) -> str:
         return "The Grafana dashboard."
     head = re.match(r'(?:#.*\n)+|"""(?:.+\n)+', file.read_text("utf-8"))
     text = " ".join(re.sub(r'(?m)^#|"""', " ", head[0]).split()) if head else ""
-    return re.split(r"(?<=\.) ", text)[0]
+    return re.split(r"(?<=[.?]) ", text)[0]
 
 
 def _needs(file: Path, other: Path) -> bool:

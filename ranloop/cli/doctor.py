@@ -1,5 +1,6 @@
 """`ranloop doctor`"""
 
+import json
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -35,7 +36,7 @@ def doctor(
         for finding in findings:
             failed += finding.level == "fail"
             if as_json:
-                print(msgspec.json.encode({"host": host, **msgspec.structs.asdict(finding)}).decode())
+                print(json.dumps({"host": host, **msgspec.structs.asdict(finding)}, separators=(",", ":")))
                 continue
             typer.echo(f"  {typer.style(f'{finding.level:<4}', _COLOURS[finding.level])}  ", nl=False)
             typer.echo(f"{finding.topic:<17} {finding.text}" + (f"\n{'':26}→ {finding.fix}" if finding.fix else ""))

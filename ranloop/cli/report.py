@@ -28,9 +28,10 @@ def report(
     from ranloop.orchestrator.telemetry.saved import place_for
 
     check_out(out, figure or (), table, width)
-    contents, out = run_contents(run_dir), out or place_for(run_dir, "report.html")
+    contents = run_contents(run_dir)
     if names:
         print(contents.index())
-    else:
+    if out or not names:
+        out = out or place_for(run_dir, "report.html")
         contents.save(out, figure or (), table, width)
         print(out)

@@ -27,6 +27,8 @@ def run(
     from ranloop.orchestrator.telemetry.summary_text import describe_run
 
     if label is not None:
+        # Python keeps the bytes that the locale cannot decode as surrogates. They are UTF-8, as a rule.
+        label = label.encode(errors="surrogateescape").decode(errors="backslashreplace")
         overrides = [*(overrides or []), f"label={json.dumps(label, ensure_ascii=False)}"]
     if not resume:
         checked = load_config(config, overrides or [])

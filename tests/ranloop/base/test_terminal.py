@@ -3,7 +3,10 @@ import sys
 
 import pytest
 
+from ranloop.base.errors import InputError
 from ranloop.base.terminal import spell_out_missing_symbols
+from ranloop.cli.run import run
+from ranloop.orchestrator.config.loader import load_config
 
 
 @pytest.mark.parametrize(
@@ -21,3 +24,12 @@ def test_only_the_symbols_that_the_locale_lacks_are_spelled_out(encoding, expect
     for stream in (sys.stdout, sys.stderr):
         print("5 ± 1 µs ≤ 2× ━ Оп", end="", file=stream, flush=True)
         assert stream.buffer.getvalue().decode(encoding) == expected
+
+
+def test_an_argument_that_the_locale_cannot_decode_is_a_label_or_a_clear_error(monkeypatch):
+    typed = "5 µs".encode().decode("ascii", "surrogateescape")
+    monkeypatch.setattr("ranloop.orchestrator.run.run_testbed", lambda config, *_, **__: sys.exit(config.label))
+    with pytest.raises(SystemExit, match="5 µs"):
+        run(label=typed)
+    with pytest.raises(InputError, match="not text in this terminal's encoding"):
+        load_config(None, [f'label="{typed}"'])
