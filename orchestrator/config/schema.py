@@ -34,30 +34,30 @@ from ranloop.orchestrator.radios.oai.section import OaiCell
 
 class Record(Section):
     interval_ttis: int | None = Field(None, ge=1, le=100_000)
-    """TTIs per stored sample of each cell. If absent, the scheduler's period, and at least 10."""
+    """TTIs per stored sample of each cell. If absent, the scheduler's period, but at least 10."""
 
 
 class Config(Section):
     label: str | None = Field(None, min_length=1, max_length=200)
     """Your name for the run, which `ranloop runs`, the report and comparisons show."""
     duration: Duration = Field(10.0, ge=0.001, le=31_536_000)
-    """The length of the run, by `clock`. A TTI is one slot of the radio: 1 ms in LTE."""
+    """The length of the run, measured by the chosen clock."""
     warmup: Duration = Field(0.0, ge=0)
     """The first part of the run, in radio time. The radio figures leave it out; the counts and latencies do not."""
     seed: int = Field(1, ge=0, lt=2**63)
     """Decides the UEs' places, shadowing, fading and traffic."""
     clock: Literal["realtime", "lockstep", "radio"] = "realtime"
-    """realtime goes by the wall clock. lockstep runs flat out, and repeats exactly. radio counts real cells' TTIs."""
+    """realtime follows the wall clock. lockstep waits for each plan, and repeats exactly. radio follows real cells."""
     radio: Radio = Radio()
     """The band."""
     emulated: Emulated = Emulated()
-    """The emulated eNBs."""
+    """The emulated cells."""
     scheduler: Scheduler = Scheduler()
     """The Global Scheduler, which turns requests into masks."""
     slices: list[Slice] = Field(default_factory=list)
     """Groups of UEs, each with a share of its cell's RBs, and with its own traffic and results."""
     joint: Joint = Joint()
-    """Joint transmission from the three cells of a site."""
+    """Joint transmission, in which three cells serve UEs together."""
     uplink: Uplink = Uplink()
     """Uplink power control by waterfilling."""
     power: Power = Power()
@@ -77,7 +77,7 @@ class Config(Section):
     oai: list[OaiCell] = Field(default_factory=list)
     """Real OpenAirInterface cells, each with an agent of its own."""
     oai_lab: OaiLab | None = None
-    """Runs the cells of oai with UEs, a channel emulator and traffic, all on this machine; see real-cells.md."""
+    """Runs the cells listed in oai with UEs, a channel emulator and traffic, on this machine; see real-cells.md."""
     radios: list[ExternalCell] = Field(default_factory=list)
     """Cells of your own kinds of radio, each with an agent of its own; see extending.md."""
     lab: Lab = Lab()

@@ -16,7 +16,7 @@ class SiteOptions(Section):
     sheet: str | None = None
     """The sheet of a workbook; the only one with a table if absent."""
     columns: dict[str, str | None] = Field(default_factory=dict)
-    """Titles for any of name, x, y, latitude, longitude, azimuth, power, eirp, gain and kind. null reads none."""
+    """Your headings for name, x, y, latitude, longitude, azimuth, power, eirp, gain or kind. null ignores one."""
     position_unit: Literal["m", "km", "ft"] | None = None
     """The unit of x and y, where the header does not tell. Metres if absent."""
     azimuth_from: Literal["north", "east"] | None = None
@@ -26,4 +26,4 @@ class SiteOptions(Section):
     merge_colocated: bool = False
     """Of rows with the same position, azimuth and kind, such as a sector's carriers, keep only the first."""
     range_expansion_db: float = Field(6.0, ge=0, le=30)
-    """Micro and pico cells draw UEs as if they were this much stronger."""
+    """UEs choose their cell as if micro and pico cells were this much stronger."""

@@ -29,11 +29,11 @@ class Log(Section):
     time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
     """The unit of times that are plain numbers, where the header does not tell."""
     step: Duration | None = Field(None, ge=0.001, le=86_400)
-    """How long each row lasts, in a table without times or of amounts."""
+    """How long each row lasts, in a table that has no times or that holds amounts such as bytes."""
     max_gap: Duration | None = Field(None, gt=0)
-    """A longer time without a row is a pause between recordings, and is left out. Found from the log if absent."""
+    """A longer gap between rows is a pause between recordings, and is cut out. If absent, ranloop chooses it."""
     series_column: str | None = None
-    """The column that says whose row it is, such as IMSI; found from the rows if absent. none reads one series."""
+    """The column that names each row's series, such as IMSI. If absent, ranloop finds it. none reads one series."""
     stagger: Duration = Field(0.0, ge=0, le=86_400)
     """Where cells or UEs share a series, each starts this much further into it than the one before."""
     skip_invalid: bool = False
@@ -56,7 +56,7 @@ class Trace(Log):
     rate_column: Columns = None
     """The column of downlink rates, a list of them, or a pattern with *; found by its name if absent."""
     rate_unit: Literal["bps", "kbps", "mbps", "gbps", "bits", "bytes", "total_bytes"] | None = None
-    """The unit, where the header does not tell. bits and bytes are sent by each row; total_bytes counts up."""
+    """The unit, if the header has none. bits and bytes are amounts per row; total_bytes is a running total."""
     scale: float = Field(1.0, gt=0)
     """Multiplies every rate."""
 
@@ -69,4 +69,4 @@ class CqiTrace(Log):
     cqi_column: Columns = None
     """The column of CQIs, a list of them, or a pattern with *; found by its name if absent."""
     interference: Literal["replayed", "emulated"] = "replayed"
-    """replayed: the CQI is the whole channel. emulated: it holds while all neighbours send, and rises as they stop."""
+    """replayed: neighbours do not affect the CQI. emulated: it applies while all send, and rises as they stop."""

@@ -19,7 +19,7 @@ def check(
         bool, typer.Option("--study", help="Read CONFIG as a study, even if its keys do not show that.")
     ] = False,
 ) -> None:
-    """Check a config and the files it names, and say what they mean."""
+    """Check a config and the files it names, and describe the testbed."""
     from ranloop.orchestrator.config.loader import dump_config
 
     study = study or (config is not None and _is_study(config))

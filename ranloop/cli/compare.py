@@ -21,7 +21,7 @@ def compare(
     width: Width = None,
     names: Listing = False,
 ) -> None:
-    """Set runs side by side. Those that differ only in their seed give one mean, with its confidence interval."""
+    """Compare runs. Runs that differ only in their seed are averaged, and shown with a confidence interval."""
     from ranloop.orchestrator.report.output import check_out
     from ranloop.results import Comparison
 

@@ -26,7 +26,7 @@ def export(
         Path | None, typer.Option(help="The folder for files; RUN_DIR/csv or RUN_DIR/parquet if absent.")
     ] = None,
     url: Annotated[
-        str | None, typer.Option(help="Another server. The run's own influx settings are then left aside.")
+        str | None, typer.Option(help="Another server. The run's own influx settings are then ignored.")
     ] = None,
     database: Annotated[str | None, typer.Option(help="InfluxDB 1.x: the database.")] = None,
     bucket: Annotated[str | None, typer.Option(help="InfluxDB 2.x and 3.x: the bucket.")] = None,
@@ -34,9 +34,7 @@ def export(
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change an influx setting.")
     ] = None,
-    again: Annotated[
-        bool, typer.Option("--again", help="Send what was sent before too, or replace existing files.")
-    ] = False,
+    again: Annotated[bool, typer.Option("--again", help="Send every point again, or replace existing files.")] = False,
 ) -> None:
     """Send a run to InfluxDB, or write its tables as CSV or Parquet."""
     from ranloop.orchestrator.telemetry.export import export_tables

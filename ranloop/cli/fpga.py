@@ -85,7 +85,7 @@ def simulate(
 def identify(
     port: Annotated[str, typer.Argument(metavar="PORT", help="A device, or a pyserial URL.")], baud: Baud = None
 ) -> None:
-    """Ask an annealer what it is, and print its answer as JSON."""
+    """Ask a board for its design's parameters, and print them as JSON."""
     from ranloop.hw.annealers.fpga.board import serial_annealer
     from ranloop.hw.annealers.fpga.settings import FpgaSettings
 

@@ -23,9 +23,9 @@ def init(
     ] = None,
     source: Annotated[
         str | None,
-        typer.Option("--from", metavar="NAME", help="Write this config or example, dashboard or systemd instead."),
+        typer.Option("--from", metavar="NAME", help="Write a ready-made file instead; --list names them."),
     ] = None,
-    listing: Annotated[bool, typer.Option("--list", help="Name all that --from can write.")] = False,
+    listing: Annotated[bool, typer.Option("--list", help="List the names that --from accepts.")] = False,
     full: Annotated[bool, typer.Option("--full", help="Write a starter that explains every key.")] = False,
     schema: Annotated[
         bool, typer.Option("--schema", help="Print the JSON Schema for editors instead, or write it to FILE.")

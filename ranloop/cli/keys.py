@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
-keys = typer.Typer(no_args_is_help=True, help="Make this machine's CURVE key, and say whose keys may connect.")
+keys = typer.Typer(
+    no_args_is_help=True, help="Make this machine's CURVE key, and manage the list of keys that may connect."
+)
 
 Folder = Annotated[
     Path | None, typer.Option("--keys", metavar="DIR", help="The key folder; if absent, ~/.config/ranloop/keys.")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 oai = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Work with an OAI eNB or gNB on this host.")
 
-Cell = Annotated[str, typer.Argument(metavar="NAME", help="The cell's name, or the path of its ring.")]
+Cell = Annotated[str, typer.Argument(metavar="NAME", help="The cell's name, or the path of its shared-memory ring.")]
 _POLL_S = 0.02
 
 
@@ -32,7 +32,9 @@ def build(
     build_dir: Annotated[
         Path, typer.Argument(envvar="OAI_BUILD_DIR", help="The folder that holds lte-softmodem or nr-softmodem.")
     ],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Beside the base station if absent.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write it; beside the base station if absent.")
+    ] = None,
     standard: Annotated[
         Standard | None, typer.Option(help="For the eNB or the gNB. If absent, the eNB where both are built.")
     ] = None,
@@ -58,9 +60,9 @@ def build(
 @oai.command()
 def trace(
     name: Cell,
-    ttis: Annotated[int | None, typer.Option(min=1, help="Stop after so many, and not when the cell ends.")] = None,
+    ttis: Annotated[int | None, typer.Option(min=1, help="Stop after this many TTIs, not when the cell ends.")] = None,
 ) -> None:
-    """Print each TTI of a running eNB or gNB as a line of JSON. It disturbs neither that nor its agent."""
+    """Print each TTI of a running eNB or gNB as a line of JSON. This does not disturb it or its agent."""
     from ranloop.agents.oai.setup import oai_capabilities
 
     with closing(_running(name)) as ring, suppress(KeyboardInterrupt):

@@ -7,8 +7,10 @@ import typer
 
 Figures = Annotated[list[str] | None, typer.Option(metavar="NAME", help="A figure to draw; repeat it for more panels.")]
 Table = Annotated[str | None, typer.Option(metavar="NAME", help="The table to write.")]
-Width = Annotated[str | None, typer.Option(metavar="LENGTH", help="Of a figure: column, page, or a size like 84mm.")]
-Listing = Annotated[bool, typer.Option("--list", help="List the figures and tables that there are.")]
+Width = Annotated[
+    str | None, typer.Option(metavar="LENGTH", help="A figure's width: column, page, or a size like 84mm.")
+]
+Listing = Annotated[bool, typer.Option("--list", help="List the names that --figure and --table accept.")]
 
 
 def report(

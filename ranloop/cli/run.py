@@ -18,7 +18,7 @@ def run(
     ] = None,
     overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")] = None,
     label: Annotated[str | None, typer.Option(metavar="TEXT", help="Your name for the run, in results.")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with the killed run in --out.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Resume the killed run in --out.")] = False,
 ) -> None:
     """Run a testbed, and record it in a run folder. Ctrl-C ends it early, with everything saved."""
     from ranloop.orchestrator.config.checks import warn_of_unused_keys

@@ -17,7 +17,7 @@ def soak(
     ] = None,
     overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")] = None,
 ) -> None:
-    """Run a testbed with faults, and judge it. The verdict is the exit code, and DIR/junit.xml."""
+    """Run a testbed with injected faults, and check it. The result is in the exit code and DIR/junit.xml."""
     from ranloop.orchestrator.config.checks import warn_of_unused_keys
     from ranloop.orchestrator.config.loader import load_config
     from ranloop.orchestrator.soak.runner import soak_testbed

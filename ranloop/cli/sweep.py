@@ -11,7 +11,7 @@ from ranloop.base.errors import RunError
 
 def sweep(
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The results. Give an earlier sweep's to resume or extend it.")
+        Path, typer.Option(metavar="DIR", help="The results folder. Give an earlier sweep's to resume or extend it.")
     ],
     config: Annotated[Path | None, typer.Argument(metavar="[CONFIG]", help="If absent, the defaults.")] = None,
     vary: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="One axis of the grid.")] = None,
@@ -19,9 +19,11 @@ def sweep(
     overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one key.")] = None,
     study: Annotated[bool, typer.Option("--study", help="CONFIG is a study, and not a testbed.")] = False,
     scheduler: Annotated[str | None, typer.Option(metavar="URL", help="A dask scheduler; this host if absent.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Points at a time here; half the cores if absent.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="How many points run at once; half the cores if absent.")
+    ] = None,
     keep: Annotated[
-        bool, typer.Option("--keep", help="Keep each whole folder, in DIR/runs on its worker's host.")
+        bool, typer.Option("--keep", help="Keep each run's folder, in DIR/runs on its worker's host.")
     ] = False,
 ) -> None:
     """Run a grid of settings and seeds as lockstep runs or studies, and compare the results."""
