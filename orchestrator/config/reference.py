@@ -39,6 +39,7 @@ BRIEF_STARTER = """\
 # `ranloop init --full -` explains every key, and `ranloop init --list` names ready configs and examples.
 
 duration: 10s
+warmup: 3s                # left out of the radio figures, while queues and masks settle
 clock: realtime           # or lockstep: as fast as it can, with the same results for the same seed
 seed: 1
 
