@@ -10,11 +10,10 @@ from time import monotonic_ns
 import zmq
 
 from ranloop.agents.local_users import is_harmless, is_local, socket_owner, trusted_users, user_name
-from ranloop.agents.monitor import Monitor, TcpConnection
 from ranloop.agents.protocol.codec import MALFORMED, decode_from_orchestrator, encode, hello_version
-from ranloop.agents.protocol.handshakes import Handshake
 from ranloop.agents.protocol.keys import Credentials, public_text
 from ranloop.agents.protocol.messages import FromAgent, FromOrchestrator, Goodbye, Hello, Setup
+from ranloop.agents.protocol.monitor import Handshake, Monitor, TcpConnection
 from ranloop.agents.protocol.sockets import NOBLOCK, connect, has_message, open_socket, send_frame, wait
 from ranloop.base.errors import InputError
 

@@ -12,8 +12,8 @@ from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from pathlib import Path
 
-from ranloop.agents.monitor import Address
 from ranloop.agents.protocol.messages import Setup
+from ranloop.agents.protocol.monitor import Address
 from ranloop.base.errors import InputError
 
 _TABLES = Path("/proc/net/tcp"), Path("/proc/net/tcp6")

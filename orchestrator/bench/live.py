@@ -18,7 +18,7 @@ from ranloop.orchestrator.telemetry.store import open_store
 from ranloop.orchestrator.telemetry.summary import Summary
 
 _DURATION_S = 20
-_SCALING_SITES = (13, 43, 133)
+_SCALING_SITES = (13, 43, 91, 133)
 _AGENTS = 2  # one for each core of the smallest machine that this is meant for
 
 
@@ -33,9 +33,9 @@ def run(cases: Path | None) -> Iterator[Row]:
     yield from _keeps_up("21 cells, 10-TTI period", measure({"emulated.sites": 7, "scheduler.period_ttis": 10}))
     runs = [measure({"emulated.sites": sites}) for sites in _SCALING_SITES]
     for sites, measured in zip(_SCALING_SITES, runs, strict=True):
+        yield from _keeps_up(f"{3 * sites} cells, 100-TTI period", measured)
         yield Row(f"{3 * sites} cells: CPU", measured.cores, "cores")
         yield Row(f"{3 * sites} cells: memory", measured.memory_mb, "MB")
-    yield from _keeps_up("399 cells, 100-TTI period", runs[-1])
     yield at_most("399 cells: memory of all processes", runs[-1].memory_mb, 2000, "MB")
     growth = _SCALING_SITES[-1] / _SCALING_SITES[0]
     yield at_most("CPU, 399 cells over 39", runs[-1].cores / runs[0].cores, round(growth, 1), "×")
@@ -69,5 +69,5 @@ def _keeps_up(what: str, measured: Measured) -> Iterator[Row]:
     yield at_most(f"{what}: wall time over radio time", summary["wall_s"] * 1000 / summary["ttis"], 1.01, "×")
     yield at_most(f"{what}: reports lost", summary["reports"]["lost"], 0)
     yield at_most(f"{what}: deadlines missed", 100 * missed, 1, "%")
-    yield Row(f"{what}: TTIs that began 1 ms late", 100 * summary["overruns"] / (_AGENTS * summary["ttis"]), "%")
+    yield at_most(f"{what}: TTIs that began 1 ms late", 100 * summary["overruns"] / (_AGENTS * summary["ttis"]), 2, "%")
     yield Row(f"{what}: median loop latency", summary["loop_latency_us"]["p50"] / 1000, "ms")

@@ -20,7 +20,7 @@ _BASELINE = "python -c pass"
 
 
 def run(cases: Path | None) -> Iterator[Row]:
-    # The two take turns, so that a change in the machine's mood falls on both.
+    # The two take turns, so that a change in the machine's speed falls on both.
     pairs = [(_exit_s("-c", "pass"), _exit_s("-m", "ranloop", "--help")) for _ in range(_ANSWERS)]
     bare_s, help_s = map(median, zip(*pairs, strict=True))
     yield Row(_BASELINE, bare_s, "s")

@@ -1,7 +1,7 @@
 """Who may connect: CURVE with an allow-list, and a record of who was turned away.
 
 ZeroMQ does the cryptography on its own I/O thread, and asks about each new connection's key (ZAP, RFC 27). A
-thread here answers. It sleeps between handshakes, so the event_loop neither waits for it nor does its work.
+thread here answers. It sleeps between handshakes, so the event loop neither waits for it nor does its work.
 """
 
 import threading
@@ -13,8 +13,8 @@ from time import monotonic
 
 import zmq
 
-from ranloop.agents.protocol.handshakes import Handshake, Handshakes
 from ranloop.agents.protocol.keys import KeyFolder, KeyPair, public_text
+from ranloop.agents.protocol.monitor import Handshake, Monitor
 from ranloop.agents.protocol.sockets import Socket
 from ranloop.base.errors import InputError
 
@@ -39,7 +39,7 @@ class Authenticator:
     def __init__(self, server: Socket, admission: Admission | None) -> None:
         """Make it before `server` binds: with nobody to ask, ZeroMQ lets every key in."""
         self._admission = admission
-        self._handshakes = Handshakes(server)
+        self._monitor = Monitor(server)
         self._refused: deque[tuple[str, str]] = deque(maxlen=_MOST_REFUSALS)
         self._told: set[tuple[str, str]] = set()
         self._told_since_s = monotonic()
@@ -53,7 +53,7 @@ class Authenticator:
         """Who was refused since the last call, and why. Each is told once a minute."""
         # Whichever end first sees that only one speaks CURVE hangs up, and then the other sees no more than that.
         failures = {Handshake.MISMATCHED, Handshake.CUT} if self._admission else {Handshake.MISMATCHED}
-        if failures.intersection(list(self._handshakes)):
+        if failures.intersection(list(self._monitor.handshakes())):
             fault = "it may lack this machine's --orchestrator-key" if self._admission else "it may want CURVE"
             self._refused.append(("a peer", f"its handshake failed; {fault}"))
         if monotonic() - self._told_since_s > _REPEAT_AFTER_S:
@@ -65,7 +65,7 @@ class Authenticator:
                 yield refusal
 
     def close(self) -> None:
-        self._handshakes.close()
+        self._monitor.close()
 
     def _answer(self, requests: Socket, admission: Admission) -> None:
         # Any other failure leaves the socket open and unanswered, which admits nobody.

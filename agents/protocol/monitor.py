@@ -1,17 +1,27 @@
-"""What ZeroMQ tells of an agent's socket: how its handshakes went, and which TCP connection it has now."""
+"""What ZeroMQ tells of a socket: how its handshakes went, and which TCP connection it has made.
+
+ZeroMQ itself fails a handshake in silence, which to a user looks like a hang.
+"""
 
 import socket
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import Enum
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
-from ranloop.agents.protocol.handshakes import Handshake
 from ranloop.agents.protocol.sockets import Socket, has_message
 
 Address = tuple[str, int]
+
+
+class Handshake(Enum):
+    DONE = zmq.EVENT_HANDSHAKE_SUCCEEDED
+    UNLISTED = zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    MISMATCHED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL  # CURVE on one side only, or the wrong key for the server
+    CUT = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL  # the other side hung up, perhaps over a mismatch
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -29,7 +39,7 @@ class TcpConnection:
 
 
 class Monitor:
-    """Make it before the socket connects. An event is here before any message that followed it."""
+    """Make it before the socket binds or connects. An event is here before any message that followed it."""
 
     def __init__(self, watched: Socket) -> None:
         self._watched = watched
