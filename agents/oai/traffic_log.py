@@ -43,7 +43,8 @@ class TrafficLog:
                 os.posix_fallocate(self._file, 0, _UES_AT + ues * _UE.itemsize)
         except OSError as error:
             raise RunError(f"{path}: {error.strerror}; the lab and its agents share this file") from None
-        self._memory = mmap.mmap(self._file, 0)
+        # All pages now: touched one by one over minutes, they would look like a leak.
+        self._memory = mmap.mmap(self._file, 0, mmap.MAP_SHARED | mmap.MAP_POPULATE)
         self._words = memoryview(self._memory).cast("q")
         self._rows = np.ndarray((ROWS, _ROW.size // 8), np.int64, self._memory, _HEADER.itemsize)
         self.header = np.ndarray((), _HEADER, self._memory)

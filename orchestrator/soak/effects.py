@@ -15,6 +15,8 @@ def why_no_effect(store: sqlite3.Connection, facts: dict[str, Any], fault: Fault
     if not made["struck"]:
         tried = {"partition": "nothing was sent", "influx_down": "nothing was sent", "full_disk": "nothing was written"}
         return f"{tried[fault.kind]} while it lasted" if fault.kind in tried else "it found no process"
+    if fault.kind == "kill_ue" and made.get("lost_packets") == 0:
+        return "no packet was due to or from the UE while it was away"
     if fault.kind == "clock_step" and not (round(fault.step) and fault.lasts >= _FAKETIME_CACHE_S):
         return "a step needs a second, in size and in length, to be seen"
     least_s = {"delay": fault.delay, "loss": RETRANSMISSION_S, "hang_solver": fault.lasts / 2}.get(fault.kind)

@@ -8,6 +8,7 @@ from typing import Any
 import psutil
 
 from ranloop.orchestrator.config.sections.soak import Fault
+from ranloop.orchestrator.radios.modem_faults import Kill
 from ranloop.orchestrator.soak.processes import SoakProcesses
 
 
@@ -63,6 +64,11 @@ def inject(fault: Fault, processes: SoakProcesses, made: dict[str, Any]) -> Exit
         case "clock_step":
             processes.step_clock(fault.step)
             undo.callback(processes.step_clock, 0)
+        case "kill_enb" | "kill_ue":
+            assert processes.lab
+            cells = [processes.names[index] for index in agents if index in processes.lab_agents]
+            processes.lab.kill(Kill(cells, fault.kind == "kill_enb", fault.ue), made)
+            undo.callback(processes.lab.restart)
     return undo
 
 

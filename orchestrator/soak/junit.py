@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ranloop.orchestrator.soak.verdict import Check
+from ranloop.orchestrator.soak.check import Check
 from ranloop.orchestrator.telemetry.summary import Summary
 
 

@@ -13,7 +13,7 @@ _AWAITED_EVENTS = {
     "kill_orchestrator": ("agent_ready", "solver_ready"),
     "crash_solver": ("solver_ready",),
 }
-_UNSEEN_BY_THE_LOOP = ("influx_down", "full_disk", "clock_step")
+_UNSEEN_BY_THE_LOOP = ("influx_down", "full_disk", "clock_step", "kill_ue")
 # What a killed orchestrator had counted but not yet handed to its recorder, and what agents had yet to acknowledge.
 _IN_FLIGHT_S = 0.3
 
@@ -25,10 +25,16 @@ class Outage(NamedTuple):
     agent: int | None
     began_s: float
     reconnected_s: float  # infinite if it never was
+    name: str
 
     @property
     def loses_reports(self) -> bool:
         return self.kind in LOSSY
+
+
+def fault_name(fault: dict[str, Any]) -> str:
+    """With its time on the clock of the config."""
+    return f"{fault['kind']} at {round(fault.get('radio_s', fault['at_s']), 3):.10g} s"
 
 
 def outages(store: sqlite3.Connection, facts: dict[str, Any], agents: list[str]) -> list[Outage]:
@@ -48,7 +54,9 @@ def outages(store: sqlite3.Connection, facts: dict[str, Any], agents: list[str])
             back_s = max([back_s, *(_next_s(store, facts, event, subject, began_s) for subject in subjects[event])])
         if kind == "hang_solver" and _next_s(store, facts, "solver_restarted", "masks", began_s) < back_s:
             back_s = max(back_s, _next_s(store, facts, "solver_ready", "masks", began_s))
-        found.append(Outage(kind, agent, began_s - _IN_FLIGHT_S, back_s))
+        if kind == "kill_enb":  # one that never came back fails a check of its own
+            back_s = fault.get("attached_s", max(back_s, facts.get("wall_s") or 0))
+        found.append(Outage(kind, agent, began_s - _IN_FLIGHT_S, back_s, fault_name(fault)))
     return found
 
 

@@ -1,5 +1,6 @@
 """A testbed taken apart, so that each part can have its own faults: the orchestrator, each agent and each link."""
 
+import os
 import socket
 import sqlite3
 import subprocess
@@ -16,13 +17,25 @@ import psutil
 from ranloop.base.errors import InputError, RunError
 from ranloop.orchestrator.child import Channel, Child, child_environment
 from ranloop.orchestrator.config.loader import dump_config
+from ranloop.orchestrator.config.rules.soak import lab_agents
 from ranloop.orchestrator.config.schema import Config
 from ranloop.orchestrator.launch.inventory import Inventory
+from ranloop.orchestrator.radios.modem_faults import FOLDER_FACT
+from ranloop.orchestrator.soak.lab_link import LabLink
 from ranloop.orchestrator.soak.tcp_proxy import TcpProxy
 from ranloop.orchestrator.telemetry.store import open_store, read_facts
 from ranloop.orchestrator.testbed import Testbed
 
 _EXIT_GRACE_S = 30
+# libfaketime 0.9.10 fails every sleep until a time on the monotonic clock, which is how Python sleeps.
+_SITECUSTOMIZE = """
+import select, time
+
+def sleep(seconds):
+    select.select([], [], [], seconds)
+
+time.sleep = sleep
+"""
 
 
 def find_faketime() -> Path | None:
@@ -39,6 +52,8 @@ class SoakProcesses:
         """At each of `pause_ttis` the orchestrator says so on `channel`, and waits for an answer."""
         self.folder, self._pause_ttis = folder, pause_ttis
         self.channel: Channel
+        self.lab: LabLink | None = None  # once a run with a lab has begun
+        self.lab_agents = lab_agents(config)
         self._scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ranloop-soak-")))
         inventory = Inventory(config, Testbed(config).specs)
         if config.lab.air == "network" or any(spec.host for spec in inventory.specs):
@@ -58,7 +73,9 @@ class SoakProcesses:
         self._environment = child_environment()
         if faketime:
             self.step_clock(0)
+            (self._scratch / "sitecustomize.py").write_text(_SITECUSTOMIZE)
             self._environment |= {
+                "PYTHONPATH": os.pathsep.join(filter(None, [str(self._scratch), os.environ.get("PYTHONPATH")])),
                 "LD_PRELOAD": str(faketime),
                 "FAKETIME_TIMESTAMP_FILE": str(self._scratch / "clock"),
                 "FAKETIME_CACHE_DURATION": "1",
@@ -94,6 +111,8 @@ class SoakProcesses:
         while self.orchestrator.poll() is None:
             facts = self.facts()
             if "epoch_ns" in facts:
+                if FOLDER_FACT in facts:
+                    self.lab = LabLink(Path(facts[FOLDER_FACT]), facts["epoch_ns"])
                 return int(facts["epoch_ns"])
             for index in range(len(self.proxies) if facts else 0):
                 if index not in self.agents:
@@ -146,3 +165,5 @@ class SoakProcesses:
             with process:
                 process.kill()
         self.channel.close()
+        if self.lab:
+            self.lab.close()

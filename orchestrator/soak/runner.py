@@ -15,13 +15,14 @@ from typing import Any
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.config.loader import dump_config
 from ranloop.orchestrator.config.schema import Config
-from ranloop.orchestrator.config.sections.soak import Fault
+from ranloop.orchestrator.config.sections.soak import OF_MODEMS, Fault
+from ranloop.orchestrator.soak.check import Check
 from ranloop.orchestrator.soak.effects import why_no_effect
 from ranloop.orchestrator.soak.fault_injection import inject
 from ranloop.orchestrator.soak.junit import junit_xml
 from ranloop.orchestrator.soak.processes import SoakProcesses, find_faketime
 from ranloop.orchestrator.soak.schedule import ends_on_a_tti, schedule
-from ranloop.orchestrator.soak.verdict import Check, judge
+from ranloop.orchestrator.soak.verdict import judge
 from ranloop.orchestrator.telemetry.folder import check_free, new_run_name, write_file, write_summary
 from ranloop.orchestrator.telemetry.influx.progress import target_name
 from ranloop.orchestrator.telemetry.resources import family_usage
@@ -83,6 +84,7 @@ class _Runner:
         self._processes, self._config, self._epoch_s = processes, config, epoch_ns / 1e9
         self._unix_offset_ns = processes.facts()["started_ns"] - epoch_ns
         self._slot_s, self._lockstep = config.slot_s, config.clock == "lockstep"
+        self._lab = processes.lab
         self._waiting = deque(faults)
         self._made: list[tuple[Fault, dict[str, Any]]] = []
         self._active: list[_Active] = []
@@ -98,6 +100,8 @@ class _Runner:
         try:
             while processes.orchestrator.poll() is None or self._is_active("kill_orchestrator"):
                 now_s = time.monotonic()
+                if self._lab:
+                    self._lab.listen()
                 for active in [each for each in self._active if now_s >= each.ends_s or self._interrupted]:
                     self._end(active)
                 if self._interrupted and not stopping:
@@ -111,7 +115,7 @@ class _Runner:
                     weighed_s, time_ns = now_s, time.monotonic_ns() + self._unix_offset_ns
                     agents = (use for use in family_usage(os.getpid()) if use.process in processes.names)
                     self._usage += [(time_ns, *use) for use in agents]
-                time.sleep(_LOOK_EVERY_S * (5 if self._config.clock != "realtime" else 1))
+                time.sleep(_LOOK_EVERY_S * (1 if self._config.clock == "realtime" or self._lab else 5))
         finally:
             while self._active:
                 self._end(self._active[0])
@@ -129,6 +133,8 @@ class _Runner:
             faults = [made | {"no_effect": why_no_effect(store, facts, fault, made)} for fault, made in self._made]
             unmade = [{"kind": fault.kind, "at_s": fault.at} for fault in self._waiting]
             write_facts(store, {"faults": faults, "faults_not_made": unmade})
+            if self._lab:
+                write_facts(store, {"lab_clock": self._lab.readings})
             store.executemany("INSERT INTO resources VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", self._usage)
 
     def _serve_pause(self) -> None:
@@ -153,15 +159,20 @@ class _Runner:
 
     def _may_begin(self) -> bool:
         """A process that is dead can be given no fault, and two faults of one kind would undo each other."""
-        return not self._is_active(self._waiting[0].kind, "kill_orchestrator")
+        kind = self._waiting[0].kind
+        # A new agent needs its base station, and the lab recovers from one fault at a time.
+        if self._lab and kind in ("kill_agent", *OF_MODEMS) and (self._is_active("kill_agent") or not self._lab.ready):
+            return False
+        return not self._is_active(kind, "kill_orchestrator")
 
     def _begin(self) -> None:
         fault, at_s = self._waiting.popleft(), self._time_s()
         name = None if fault.agent is None else self._processes.names[fault.agent]
-        print(
-            f"fault at {at_s:.1f} s: {fault.kind}{f' of {name}' if name else ''} for {fault.lasts:g} s", file=sys.stderr
-        )
         made = {"kind": fault.kind, "agent": fault.agent, "name": name, "at_s": at_s, "for_s": 0.0}
+        if self._config.clock == "radio":
+            made["radio_s"] = self._radio_s()
+        what = f"{fault.kind}{f' of {name}' if name else ''} for {fault.lasts:g} s"
+        print(f"fault at {made.get('radio_s', at_s):.1f} s: {what}", file=sys.stderr)
         self._made.append((fault, made))
         undo = inject(fault, self._processes, made)
         on_a_tti = ends_on_a_tti(fault, self._config) and self._config.ttis_in(
@@ -183,6 +194,8 @@ class _Runner:
     def _radio_s(self) -> float:
         if self._config.clock == "realtime":
             return time.monotonic() - self._epoch_s
+        if self._lab:  # whose clock goes on while a cell is dead, or the store cannot be written
+            return self._lab.radio_s
         with suppress(sqlite3.Error), self._processes.store() as store:
             query = "SELECT total(value) / max(1, count(*)) FROM counters WHERE name = 'ttis_reached'"
             return self._slot_s * float(store.execute(query).fetchone()[0])

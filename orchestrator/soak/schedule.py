@@ -4,9 +4,9 @@ from typing import get_args
 
 import numpy as np
 
-from ranloop.orchestrator.config.rules.soak import fault_obstacle
+from ranloop.orchestrator.config.rules.soak import fault_obstacle, lab_agents
 from ranloop.orchestrator.config.schema import Config
-from ranloop.orchestrator.config.sections.soak import Fault, FaultKind
+from ranloop.orchestrator.config.sections.soak import OF_MODEMS, Fault, FaultKind
 
 # An agent catches up on every TTI that it was frozen for, so a long freeze is an overload and not a pause.
 _LONGEST_S = {"freeze_agent": 0.5, "freeze_orchestrator": 0.5}
@@ -32,7 +32,8 @@ def schedule(config: Config, has_faketime: bool) -> list[Fault]:
                     kind=kind,
                     at=round((slot + rng.uniform(0, 0.3)) * soak.draw_every, 3),
                     lasts=round(rng.uniform(0.2, 1) * _LONGEST_S.get(kind, _USUAL_LONGEST_S), 3),
-                    agent=int(rng.integers(len(config.agent_specs))) if kind in _OF_ONE_AGENT else None,
+                    agent=_drawn_agent(kind, config, rng),
+                    ue=int(rng.integers(lab.ues_per_cell)) if kind == "kill_ue" and (lab := config.oai_lab) else None,
                 )
             )
     faults.sort(key=lambda fault: fault.at)
@@ -42,6 +43,12 @@ def schedule(config: Config, has_faketime: bool) -> list[Fault]:
 def ends_on_a_tti(fault: Fault, config: Config) -> bool:
     """A fault of the link slows a lockstep run without stopping it, so its length can count radio time."""
     return config.clock == "lockstep" and fault.kind in ("delay", "loss")
+
+
+def _drawn_agent(kind: FaultKind, config: Config, rng: np.random.Generator) -> int | None:
+    if kind in OF_MODEMS:
+        return int(rng.choice(lab_agents(config)))
+    return int(rng.integers(len(config.agent_specs))) if kind in _OF_ONE_AGENT else None
 
 
 def _one_at_a_time(faults: list[Fault], config: Config) -> list[Fault]:

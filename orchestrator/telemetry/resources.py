@@ -8,7 +8,7 @@ import psutil
 
 
 class Usage(NamedTuple):
-    process: str  # `orchestrator`, `recorder`, `worker`, or an agent's name
+    process: str  # `orchestrator`, `recorder`, `worker`, `lab`, or an agent's name
     pid: int
     cpu_s: float  # since it started
     memory_mb: float  # resident, with shared libraries counted in each process
@@ -34,5 +34,5 @@ def _role(command: list[str]) -> str | None:
         if word.startswith("--name=") and "agent" in command:
             return word.removeprefix("--name=")
         if word.startswith("ranloop.orchestrator."):
-            return word.rpartition(".")[2]
+            return word.removesuffix(".process").rpartition(".")[2]
     return None

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from ranloop.base.message_text import listed
 from ranloop.base.section import Conflict, Line
 from ranloop.orchestrator.config.schema import Config
-from ranloop.orchestrator.config.sections.soak import LOSSY, FaultKind
+from ranloop.orchestrator.config.sections.soak import LOSSY, OF_MODEMS, FaultKind
 
 
 def conflicts(config: Config) -> Iterator[Conflict]:
@@ -17,6 +18,16 @@ def conflicts(config: Config) -> Iterator[Conflict]:
         if fault.agent is not None and fault.agent >= len(config.agent_specs):
             last = len(config.agent_specs) - 1
             yield "soak.faults emulated.agents", f"soak.faults: there is no agent {fault.agent}; use 0 to {last}"
+        elif fault.kind in OF_MODEMS and config.oai_lab and fault.agent not in (None, *(agents := lab_agents(config))):
+            yield (
+                "soak.faults oai",
+                f"soak.faults: {fault.kind} needs a cell of oai_lab, and agent {fault.agent} has none; "
+                f"use {listed([str(agent) for agent in agents], 'or', most=4)}",
+            )
+        if fault.ue is not None and fault.kind != "kill_ue":
+            yield "soak.faults", f"soak.faults: {fault.kind} takes no ue; remove it, or use kill_ue"
+        elif fault.ue is not None and config.oai_lab and fault.ue >= config.oai_lab.ues_per_cell:
+            yield "soak.faults oai_lab.ues_per_cell", f"soak.faults: a cell has no UE {fault.ue}; count them from 0"
 
 
 def overview(config: Config) -> Iterator[Line]:
@@ -31,7 +42,16 @@ def unused(config: Config, command: str) -> Iterator[tuple[str, str]]:
         yield "soak", "only `ranloop soak` makes faults and applies limits"
 
 
+def lab_agents(config: Config) -> list[int]:
+    """The numbers of the agents whose modems ranloop can kill and start again."""
+    return [number for number, spec in enumerate(config.agent_specs) if config.oai_lab and spec.key == "oai"]
+
+
 def fault_obstacle(kind: FaultKind, config: Config) -> str | None:
+    if kind in OF_MODEMS and not lab_agents(config):
+        return "needs modems that ranloop starts itself; add oai_lab, as in configs/soak-oai.yaml"
+    if kind == "kill_ue" and config.radio.standard == "nr":
+        return "cannot be undone in NR, where a gNB without a core network admits one UE, once; use kill_enb"
     if kind in LOSSY and config.clock == "lockstep":
         return "loses reports, which ends a lockstep run; use the realtime clock"
     if kind == "kill_orchestrator" and not all(spec.paced for spec in config.agent_specs):

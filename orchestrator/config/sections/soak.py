@@ -20,9 +20,12 @@ FaultKind = Literal[
     "influx_down",
     "full_disk",
     "clock_step",
+    "kill_enb",
+    "kill_ue",
 ]
 # These lose reports, which a lockstep run cannot do without.
-LOSSY: tuple[FaultKind, ...] = ("kill_agent", "kill_orchestrator", "partition")
+LOSSY: tuple[FaultKind, ...] = ("kill_agent", "kill_orchestrator", "partition", "kill_enb")
+OF_MODEMS: tuple[FaultKind, ...] = ("kill_enb", "kill_ue")
 
 
 class Fault(Section):
@@ -33,13 +36,15 @@ class Fault(Section):
     lasts: Duration = Field(1.0, ge=0)
     """For how long: by the wall clock, but a lockstep delay or loss in radio time. What was killed restarts then."""
     agent: int | None = Field(None, ge=0)
-    """The number of the agent that it befalls; all if absent."""
+    """The number of the agent that it befalls, or whose cell; all if absent."""
     delay: Duration = Field(0.005, ge=0, le=60)
     """delay: what is added each way."""
     loss: float = Field(0.01, ge=0, le=1)
     """loss: the share of packets that TCP has to send again."""
     step: Duration = -3600.0
     """clock_step: how far the wall clock jumps, and later back."""
+    ue: int | None = Field(None, ge=0)
+    """kill_ue: the number of the UE in its cell; all if absent."""
 
 
 class Limits(Section):
@@ -55,11 +60,13 @@ class Limits(Section):
     """Of each process."""
     disk_mb_per_hour: float = Field(2000.0, gt=0)
     """Of the store, per hour of radio time."""
+    reattach: Duration = Field(10.0, gt=0)
+    """After a killed modem is started again, its UEs are attached within this much radio time."""
 
 
 class Soak(Section):
     faults: list[Fault] = Field(default_factory=list)
-    """A schedule: each has a kind and a time `at`, and may have lasts, agent, delay, loss and step."""
+    """A schedule: each has a kind and a time `at`, and may have lasts, agent, delay, loss, step and ue."""
     draw_every: Duration | None = Field(None, ge=1)
     """Also draws a fault from the seed about this often."""
     draw_from: list[FaultKind] | None = Field(None, min_length=1)

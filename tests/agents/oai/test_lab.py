@@ -111,6 +111,15 @@ def test_a_ue_that_ends_fails_the_run_with_its_last_words(lab, tmp_path):
     assert "Traceback" not in done.stderr
 
 
+def test_a_ue_that_is_killed_outside_a_soak_fails_the_run(lab, tmp_path):
+    with started("run", TWO_CELLS, "--out", tmp_path / "run", *sets({**lab(), "duration": "5min"})) as run:
+        until(lambda: plans_applied(tmp_path / "run"))
+        next(modem for modem in modems_of(run) if "-ue-" in modem.cwd()).kill()
+        _, errors = run.communicate(timeout=120)
+    assert (run.returncode, summary_of(tmp_path / "run")["status"]) == (1, "failed")
+    assert "-ue-0 has left the channel emulator, and has ended with signal 9" in errors
+
+
 @pytest.mark.skipif(not os.environ.get("OAI_BUILD_DIR"), reason="needs OAI_BUILD_DIR, a build of OpenAirInterface")
 @pytest.mark.timeout(1200)
 @pytest.mark.parametrize("config", ["oai-two-cells", "oai-nr-two-cells"])

@@ -1,6 +1,9 @@
 import shutil
 import sqlite3
-from contextlib import closing
+import subprocess
+import sys
+from contextlib import ExitStack, closing
+from time import time
 from typing import get_args
 from xml.etree import ElementTree
 
@@ -9,7 +12,8 @@ import pytest
 
 from ranloop.base.errors import InputError
 from ranloop.orchestrator.config.loader import load_config
-from ranloop.orchestrator.config.sections.soak import FaultKind, Limits
+from ranloop.orchestrator.config.sections.soak import OF_MODEMS, FaultKind, Limits
+from ranloop.orchestrator.soak.processes import SoakProcesses, find_faketime
 from ranloop.orchestrator.soak.schedule import schedule
 from ranloop.orchestrator.soak.verdict import judge
 from ranloop.orchestrator.telemetry.store import read_facts, write_facts
@@ -112,11 +116,24 @@ def test_in_lockstep_faults_land_on_their_ttis_and_one_that_touched_nothing_says
     }
 
 
+@pytest.mark.slow
+def test_a_controller_can_sleep_in_a_soak_that_steps_the_clock(tmp_path):
+    program("faketime", "faketime")
+    with ExitStack() as stack:
+        processes = SoakProcesses(load_config(None), tmp_path / "run", stack, find_faketime(), [])
+        processes.orchestrator.kill()
+        processes.step_clock(-3600)
+        script = "import time; time.sleep(0.01); print(time.time())"
+        assert (
+            float(subprocess.check_output([sys.executable, "-c", script], env=processes._environment)) < time() - 3000
+        )
+
+
 def test_drawn_faults_repeat_with_the_seed_and_cover_every_kind():
     keys = ["duration=5min", "soak.draw_every=20s", "influx.database=soak"]
     first, again, other = (schedule(load_config(None, [*keys, f"seed={seed}"]), True) for seed in (1, 1, 2))
     assert first == again != other
-    assert {fault.kind for fault in first} == set(get_args(FaultKind))
+    assert {fault.kind for fault in first} == set(get_args(FaultKind)) - set(OF_MODEMS)
 
 
 def test_a_fault_that_cannot_be_made_is_bad_input():

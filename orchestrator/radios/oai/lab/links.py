@@ -1,5 +1,6 @@
 """The lab's links: from the geometry or a matrix to the gains, delays and noise of the channel emulator."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,9 +31,9 @@ class LinkBudget:
         ues, cells = self.snr_db.shape
         return np.repeat(np.eye(cells, dtype=bool), ues // cells, axis=0)
 
-    def links(self, coupled: bool = True) -> tuple[Links, Links]:
-        """The downlink and the uplink. Without `coupled`, a UE and a cell hear each other only if it serves the UE."""
-        heard = self.serves | coupled
+    def links(self, coupled: bool | Sequence[bool] = True) -> tuple[Links, Links]:
+        """The downlink and the uplink. A UE that is not `coupled` and a cell hear each other only if it serves it."""
+        heard = self.serves | np.reshape(coupled, (-1, 1))
         return _links(self.snr_db.T, heard.T, self.delays_s.T), _links(self.uplink_snr_db, heard, self.delays_s)
 
 

@@ -13,8 +13,9 @@ from pathlib import Path
 from ranloop.agents.oai.traffic_log import is_abandoned
 from ranloop.base.errors import InputError, RunError
 from ranloop.hw.oai.ring import find_ring, remove_ring, ring_path
-from ranloop.orchestrator.child import Child
+from ranloop.orchestrator.child import Child, child_environment
 from ranloop.orchestrator.radios.group import Medium, RadioGroup
+from ranloop.orchestrator.radios.modem_faults import FOLDER_FACT
 from ranloop.orchestrator.radios.oai.lab.plan import Conditions, Planner
 
 _PREFIX = "ranloop-lab-"
@@ -26,7 +27,7 @@ def open_lab(planner: Planner, logs: Path, conditions_of: Callable[[RadioGroup],
     _clear_leftovers()
     with _work_folder() as folder:
         plan = planner.plan(folder, logs.absolute())
-        lab = Child("ranloop.orchestrator.radios.oai.lab.process")
+        lab = Child("ranloop.orchestrator.radios.oai.lab.process", environment=_environment())
         attached = False
 
         def ready() -> bool:
@@ -48,6 +49,7 @@ def open_lab(planner: Planner, logs: Path, conditions_of: Callable[[RadioGroup],
             yield Medium(
                 waiting_for="the lab's UEs to attach",
                 supervise=supervise,
+                facts={FOLDER_FACT: str(folder)},
                 ready=ready,
                 change=lambda group: lab.channel.send(conditions_of(group)),
             )
@@ -60,6 +62,12 @@ def open_lab(planner: Planner, logs: Path, conditions_of: Callable[[RadioGroup],
                     print(account, file=sys.stderr)
             lab.end()
     _clear_leftovers()
+
+
+def _environment() -> dict[str, str]:
+    """A soak steps the wall clock with a preloaded library, which is not for OAI's programs."""
+    inherited = child_environment().items()
+    return {name: value for name, value in inherited if not (name == "LD_PRELOAD" and "libfaketime" in value)}
 
 
 @contextmanager

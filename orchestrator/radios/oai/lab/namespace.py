@@ -30,7 +30,7 @@ class Namespace:
             with suppress(OSError):  # or router solicitations would go on the air
                 Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
         fcntl.ioctl(self._control, _SET_FLAGS, _FLAGS.pack(b"lo", _UP))
-        self._addresses = 0
+        self._addresses: set[str] = set()
 
     @contextmanager
     def entered(self) -> Iterator[None]:
@@ -40,8 +40,10 @@ class Namespace:
             yield
 
     def add_address(self, address: str) -> None:
-        self._addresses += 1
-        label = f"lo:{self._addresses}".encode()
+        if address in self._addresses:
+            return
+        self._addresses.add(address)
+        label = f"lo:{len(self._addresses)}".encode()
         for request, value in ((_SET_ADDRESS, address), (_SET_NETMASK, "255.255.255.255")):
             fcntl.ioctl(self._control, request, _ADDRESS.pack(label, socket.AF_INET, socket.inet_aton(value)))
 

@@ -72,6 +72,14 @@ class Flows:
                     self._sent[ue] += 1
         self._offered, self._admitted = offered, admitted
 
+    def drop_waiting(self, ue: int) -> int:
+        """For a UE that has gone: all that is on its way is lost. Returns the number of packets."""
+        lost, self._expected[ue] = self._sent[ue] - self._expected[ue], self._sent[ue]
+        if lost:
+            self._waiting_bits[0, ue] -= 8 * self._bytes * lost
+            self._log.add(Event.DROPPED, self._uplink, ue, self._bytes * lost)
+        return lost
+
     def receive(self, ue: int, payload: bytes, slot: int) -> None:
         """`slot` is the first that the receiver has yet to read."""
         if len(payload) != self._bytes - _HEADER_BYTES:
