@@ -1,6 +1,7 @@
 """The control loop's end of the recorder: adding a record is one append to a list."""
 
 import os
+import select
 from time import monotonic_ns
 from typing import Any
 
@@ -12,6 +13,7 @@ from ranloop.orchestrator.telemetry import locks
 from ranloop.orchestrator.telemetry.records import Event, Facts, Record, RecorderConfig, Started
 
 _MOST_UNSENT_BYTES = 512 * 2**20
+_LOCKSTEP_UNSENT_BYTES = 2**20
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -20,6 +22,7 @@ class Journal:
 
     def __init__(self, config: RecorderConfig, cores: tuple[int, ...]) -> None:
         self._records: list[Record] = []
+        self._realtime = config.realtime
         self.add = self._records.append
         self._lock = locks.hold(config.folder, locks.ORCHESTRATOR)
         # Taken here, since this process may be killed before the recorder has even started up.
@@ -40,9 +43,14 @@ class Journal:
     def flush(self) -> None:
         """Raises RunError if results can no longer be kept, since a run without them is of no use."""
         self.hand_over()
+        channel = self._recorder.channel
+        # No clock is running in lockstep, so it waits for a slow disk, and its memory stays flat.
+        while not self._realtime and len(channel.unsent) > _LOCKSTEP_UNSENT_BYTES:
+            select.select((), [channel.descriptor], ())
+            channel.flush()
         if self._recorder.process.poll() is not None:
             raise RunError("the recorder has ended, so nothing more can be stored")
-        if len(self._recorder.channel.unsent) > _MOST_UNSENT_BYTES:
+        if len(channel.unsent) > _MOST_UNSENT_BYTES:
             raise RunError("the store cannot keep up; raise record.interval_ttis, or use a faster disk")
 
     def close(self) -> bool:

@@ -1,5 +1,6 @@
 """The process that writes the store, feeds InfluxDB and draws progress, so that the control loop does none of it."""
 
+import gc
 import os
 import sqlite3
 import sys
@@ -74,6 +75,9 @@ class Recorder:
                 tally.catch_up(self._store)
             self._tally = tally
             tally.save(self._store)
+        if self._tally is None:
+            del tally
+            gc.collect()  # or the next tally's histograms would come on top of this one's
         trim_heap()
 
     def _save(self) -> None:

@@ -4,7 +4,7 @@ import gc
 import json
 import sqlite3
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from ranloop.orchestrator.telemetry import locks, recorder, resumption
 from ranloop.orchestrator.telemetry.display import Display
 from ranloop.orchestrator.telemetry.folder import create_run_folder, write_summary
 from ranloop.orchestrator.telemetry.journal import Journal
+from ranloop.orchestrator.telemetry.recorder import Recorder
 from ranloop.orchestrator.telemetry.records import Counted, Decided, Dispatched, Event, RecorderConfig, Relayed
 from ranloop.orchestrator.telemetry.row_builder import RowBuilder
 from ranloop.orchestrator.telemetry.store import open_store
@@ -141,3 +142,38 @@ def test_checkpoints_count_each_row_once_and_leave_no_histograms_behind(tmp_path
             gc.unfreeze()
         saved = Tally.of(store, tables=()).controllers["masks"]
     assert (saved.decisions, saved.metrics, histograms) == (3, {"cost": 1}, {len(SERIES)})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("realtime", [True, False])
+def test_only_a_lockstep_run_waits_for_a_recorder_that_has_stalled(tmp_path, realtime):
+    others = psutil.Process().children()
+    journal = Journal(configured(tmp_path, realtime=realtime)[0], ())
+    (recorder,) = set(psutil.Process().children()) - set(others)
+    recorder.suspend()
+    with ThreadPoolExecutor(1) as threads:
+        try:
+            journal.facts({"large": "x" * 12_000_000})
+            flushed = threads.submit(journal.flush)
+            assert bool(wait([flushed], 60 if realtime else 0.3).done) == realtime
+        finally:
+            recorder.resume()
+        flushed.result(90)
+    assert journal.close()
+    assert rows(tmp_path, "SELECT length(value) > 12000000 FROM facts WHERE key = 'large'") == [(1,)]
+
+
+def test_a_checkpoint_that_fails_on_a_full_disk_leaves_no_histograms_behind(tmp_path, monkeypatch):
+    def histograms():
+        return sum(isinstance(each, HdrHistogram) for each in gc.get_objects())
+
+    recorder_config, _ = configured(tmp_path)
+    with closing(open_store(tmp_path)) as store, closing(Display(recorder_config)) as display:
+        recorder = Recorder(recorder_config, store, display)
+        gc.collect()
+        before = histograms()
+        recorder._checkpoint()
+        assert histograms() > before
+        monkeypatch.setattr(Tally, "catch_up", lambda _, store: store.execute("SELECT * FROM unwritable"))
+        recorder._checkpoint()
+        assert histograms() == before
