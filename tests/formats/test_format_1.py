@@ -107,6 +107,9 @@ def test_a_config_means_what_it_meant(written, folder, load):
         now = flatten(load(path).model_dump(mode="json"))
         # A run folder's config has every key, and keeps its values. Only a key that is left out gets a new default.
         defaults = NEW_DEFAULTS if path == STORED / "testbed.yaml" else {}
+        if "soak.faults" in meant:  # a fault may have gained keys too
+            faults = zip(now["soak.faults"], meant["soak.faults"], strict=True)
+            now["soak.faults"] = [{key: fault[key] for key in old} for fault, old in faults]
         assert {key: now[key] for key in meant} == meant | defaults
 
 

@@ -34,11 +34,11 @@ def test_init_prints_the_json_schema_and_writes_nothing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_starter_is_a_screenful_and_both_starters_mean_the_defaults():
+def test_the_starter_is_a_screenful_and_both_starters_mean_the_defaults_but_for_its_warm_up():
     init(Path("brief.yaml"))
     init(Path("full.yaml"), full=True)
     assert Path("brief.yaml").read_text().count("\n") <= 24 < Path("full.yaml").read_text("utf-8").count("\n")
-    assert load_config(Path("brief.yaml")) == load_config(Path("full.yaml")) == Config()
+    assert load_config(Path("brief.yaml")) == Config(warmup=3) and load_config(Path("full.yaml")) == Config()
 
 
 def test_every_listed_name_can_be_written_and_together_they_are_every_shipped_file(capsys):
