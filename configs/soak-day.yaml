@@ -1,4 +1,4 @@
-# A day of radio time on 9 cells, in about an hour, with outages of InfluxDB among its faults. It needs a server.
+# A day of radio time on 9 cells, with outages of InfluxDB among its faults. It needs a server.
 # No fault here restarts a process, which would hide a slow leak.
 duration: 24h
 warmup: 3s
