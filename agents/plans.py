@@ -52,7 +52,8 @@ class Plans:
         self._radio = radio
         self._lockstep, self._hold_ttis = setup.lockstep, setup.hold_ttis
         self._states = [_LoopState(loop) for loop in setup.loops]
-        self.common_period_ttis = math.gcd(*(loop.period_ttis for loop in setup.loops)) or 1  # all periods end on one
+        # Every loop's period is a multiple of this, so most TTIs need no look at the loops.
+        self.common_period_ttis = math.gcd(*(loop.period_ttis for loop in setup.loops)) or 1
         self._sent_ns = [0] * _REMEMBERED_TTIS
         self._sent_tti = [-1] * _REMEMBERED_TTIS
         self._tti = 0

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from ranloop import load
-from tests import modems
-from tests.needs import ROOT, missing, program, ranloop
+from tests.lab_build import install_modems
+from tests.needs import ROOT, ranloop
 from tests.runs import all_ended, children, finished_run, plans_applied, rows, sets, started, summary_of, until
 
 pytestmark = pytest.mark.slow
@@ -21,12 +21,7 @@ PATIENT = {"oai_lab.stall_timeout": "5min", "control.join_timeout": "5min"}
 
 @pytest.fixture(scope="module")
 def plugin(tmp_path_factory):
-    if os.geteuid() or not Path("/dev/net/tun").exists():
-        missing("needs root, for network namespaces and tunnels")
-    program("ip", "iproute2")
-    build = tmp_path_factory.mktemp("oai") / "build"
-    build.mkdir()
-    return modems.install(build)
+    return install_modems(tmp_path_factory.mktemp("oai") / "build")
 
 
 @pytest.fixture

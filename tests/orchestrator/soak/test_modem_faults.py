@@ -7,7 +7,6 @@ import signal
 import sqlite3
 import time
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -19,8 +18,8 @@ from ranloop.orchestrator.soak.schedule import schedule
 from ranloop.orchestrator.soak.verdict import judge
 from ranloop.orchestrator.telemetry.store import read_facts, write_facts
 from ranloop.orchestrator.telemetry.summary import summarise
-from tests import modems
-from tests.needs import ROOT, missing, program
+from tests.lab_build import install_modems
+from tests.needs import ROOT
 from tests.runs import rows, sets, started, summary_of, until
 
 CONFIG = ROOT / "configs/soak-oai.yaml"
@@ -35,12 +34,8 @@ def facts_of(folder):
 @pytest.fixture(scope="module")
 def soaked(tmp_path_factory):
     """A UE of cell 1 is killed, and then the base station of cell 0. It is stopped once both have been back a while."""
-    if os.geteuid() or not Path("/dev/net/tun").exists():
-        missing("needs root, for network namespaces and tunnels")
-    program("ip", "iproute2")
     build = tmp_path_factory.mktemp("oai") / "build"
-    build.mkdir()
-    plugin, folder = modems.install(build), build.parent / "run"
+    plugin, folder = install_modems(build), build.parent / "run"
     keys = {
         "oai": json.dumps([{"name": f"s{os.getpid()}"[:7] + letter, "plugin": str(plugin)} for letter in "ab"]),
         "oai_lab.build_dir": build,
