@@ -8,8 +8,9 @@ from typing import Any
 import msgspec
 
 from ranloop.base.errors import RunError
-from ranloop.orchestrator.child import Child
+from ranloop.orchestrator.child import Child, child_environment
 from ranloop.orchestrator.telemetry import locks
+from ranloop.orchestrator.telemetry.heap import TRIMMABLE_ENVIRONMENT
 from ranloop.orchestrator.telemetry.records import Event, Facts, Record, RecorderConfig, Started
 
 _MOST_UNSENT_BYTES = 512 * 2**20
@@ -27,7 +28,8 @@ class Journal:
         self._lock = locks.hold(config.folder, locks.ORCHESTRATOR)
         # Taken here, since this process may be killed before the recorder has even started up.
         recorders_lock = locks.hold(config.folder, locks.RECORDER)
-        self._recorder = Child("ranloop.orchestrator.telemetry.recorder", cores, recorders_lock)
+        environment = TRIMMABLE_ENVIRONMENT | child_environment()
+        self._recorder = Child("ranloop.orchestrator.telemetry.recorder", cores, recorders_lock, environment)
         os.close(recorders_lock)
         self._recorder.channel.send(config)
 

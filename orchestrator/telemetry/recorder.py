@@ -13,7 +13,7 @@ from ranloop.base.shared_memory import remove_shared_file
 from ranloop.hw.host import yield_to_everything
 from ranloop.orchestrator.child import inherited_descriptor, parent_channel
 from ranloop.orchestrator.telemetry.display import Display
-from ranloop.orchestrator.telemetry.heap import map_large_blocks, trim_heap
+from ranloop.orchestrator.telemetry.heap import map_large_blocks, shrink_cache, trim_heap
 from ranloop.orchestrator.telemetry.records import Event, Record, RecorderConfig
 from ranloop.orchestrator.telemetry.resources import family_usage
 from ranloop.orchestrator.telemetry.row_builder import RowBuilder
@@ -105,6 +105,7 @@ def main() -> None:
         yield_to_everything()
     with ExitStack() as stack:
         store = stack.enter_context(closing(open_store(config.folder)))
+        shrink_cache(store)
         # Even a thread that is only to have idle time keeps a core until the next tick, unless it gives it up.
         store.set_progress_handler(os.sched_yield, _STEPS_PER_YIELD)
         display = stack.enter_context(closing(Display(config)))

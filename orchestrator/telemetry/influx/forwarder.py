@@ -10,6 +10,7 @@ from contextlib import closing
 from pathlib import Path
 
 from ranloop.orchestrator.config.sections.influx import Influx
+from ranloop.orchestrator.telemetry.heap import shrink_cache
 from ranloop.orchestrator.telemetry.influx.credentials import read_token
 from ranloop.orchestrator.telemetry.influx.feed import Batch, Feed
 from ranloop.orchestrator.telemetry.influx.measurements import MEASUREMENTS
@@ -81,6 +82,7 @@ class Forwarder:
     def _run(self) -> None:
         try:
             with closing(self._writer), closing(open_store(self._folder)) as store:
+                shrink_cache(store)
                 self._forward(store)
         except Exception as error:  # the run goes on, and its store loses nothing
             self._warn(f"sending stopped: {error}; `ranloop export` sends the rest")
