@@ -17,7 +17,7 @@ from ranloop.hw.radio.geodesy import east_north_m
 from ranloop.hw.radio.layout import ListedCell
 from ranloop.hw.radio.power import Kind
 from ranloop.orchestrator.inputs.columns import Column, body
-from ranloop.orchestrator.inputs.decimals import read_numbers
+from ranloop.orchestrator.inputs.decimals import is_value, read_numbers
 from ranloop.orchestrator.inputs.formats.geojson import as_site_table
 from ranloop.orchestrator.inputs.site_columns import KEY, find_site_columns, stem, unit_of
 from ranloop.orchestrator.inputs.site_options import SiteOptions
@@ -175,6 +175,8 @@ class _Reader:
         cells = self._cells(role)
         parts = [_POWER.split(text) for _, text in cells]
         numbers = [Cell(cell.line, number) for cell, (number, *_) in zip(cells, parts, strict=True)]
+        fix = f"fix it, or set {KEY}.columns.{role} to null"
+        self._require([is_value(text) for _, text in numbers], role, f"is not a number; {fix}")
         values = read_numbers(self._table, numbers, role)
         if np.isnan(values).all():
             return values

@@ -107,6 +107,7 @@ def test_joint_transmission_takes_sites_of_three_sectors_and_no_others(build):
     [
         ("x,y,azimuth\n0,0,30\n", [], ":1: 'azimuth' may go clockwise from north"),
         ("x,y,power\n0,0,40\n", [], ":1: 'power' may be in dBm or in watts"),
+        ("x,y,power\n0,0,Generator\n", [], "set emulated.site_list.columns.power to null"),
         ("x,y,RS power [dBm]\n0,0,15\n", [], "'RS power [dBm]' may be the power"),
         ("x,y\n-8.39,51.88\n-8.40,51.89\n", [], "may be kilometres or degrees"),
         ("x [mi],y [mi]\n0,0\n", [], "is in mi; convert it"),
