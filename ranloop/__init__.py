@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ranloop.orchestrator.controllers.interface import Controller, Decision, Network, Observation
     from ranloop.orchestrator.learning.policy import PolicyController
     from ranloop.orchestrator.radios.external import RadioKind
-    from ranloop.results import Comparison, Run, compare, load
+    from ranloop.results import Comparison, Run, Study, compare, load, load_study
     from ranloop.solvers import (
         JointResult,
         MaskPlan,
@@ -49,12 +49,14 @@ __all__ = [
     "Run",
     "RunError",
     "RunningTestbed",
+    "Study",
     "Tti",
     "UavResult",
     "UplinkResult",
     "check_radio",
     "compare",
     "load",
+    "load_study",
     "make_env",
     "make_vector_env",
     "run",
@@ -74,7 +76,7 @@ _HOMES = {
     "ranloop.orchestrator.radios.external": ("RadioKind",),
     "ranloop.base.errors": ("InputError", "RunError"),
     "ranloop.orchestrator.controllers.interface": ("Controller", "Decision", "Network", "Observation"),
-    "ranloop.results": ("Comparison", "Run", "compare", "load"),
+    "ranloop.results": ("Comparison", "Run", "Study", "compare", "load", "load_study"),
     "ranloop.environment": ("make_env", "make_vector_env"),
     "ranloop.orchestrator.learning.policy": ("PolicyController",),
     "ranloop.testbeds": ("RunningTestbed", "run", "start"),

@@ -1,4 +1,4 @@
-"""Reading and comparing run folders from a program."""
+"""Reading and comparing the folders of runs and studies from a program."""
 
 import json
 import os
@@ -172,6 +172,28 @@ class Comparison(_Printable):
         return comparison_contents(self._groups)
 
 
+class Study(_Printable):
+    """The results of `ranloop study`."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        from ranloop.orchestrator.study.folder import read_study
+
+        self.folder = Path(folder).absolute()
+        self._config, self._results = read_study(self.folder)
+
+    def __repr__(self) -> str:
+        return f"ranloop.load_study({str(self.folder)!r})"
+
+    def table(self) -> list[dict[str, Any]]:
+        """A row for each policy and load, as in results.csv."""
+        return [dict(point) for point in self._results["points"]]
+
+    def _contents(self) -> "Contents":
+        from ranloop.orchestrator.study.report import study_contents
+
+        return study_contents(self._config, self._results)
+
+
 def compare(*runs: Run | str | os.PathLike[str] | Iterable[Run | str | os.PathLike[str]]) -> Comparison:
     """Takes runs, the folders of runs or of sweeps, or lists of those."""
     return Comparison(each for run in runs for each in ([run] if isinstance(run, Run | str | os.PathLike) else run))
@@ -180,6 +202,11 @@ def compare(*runs: Run | str | os.PathLike[str] | Iterable[Run | str | os.PathLi
 def load(folder: str | os.PathLike[str]) -> Run:
     """Opens a run folder. Raises InputError if it is none."""
     return Run(folder)
+
+
+def load_study(folder: str | os.PathLike[str]) -> Study:
+    """Opens a study's folder. Raises InputError if it is none."""
+    return Study(folder)
 
 
 def _column_kinds(store: sqlite3.Connection, table: str) -> dict[str, type]:

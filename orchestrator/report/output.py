@@ -46,7 +46,7 @@ class Table(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Contents:
-    """All that can be saved of a run or a comparison."""
+    """All that can be saved of a run, a comparison or a study."""
 
     page: Callable[[], str]
     figures: Mapping[str, Figure]

@@ -128,7 +128,7 @@ def _scatter(axes: Any, trace: Figure, label: str | None) -> None:
         shade = _colour(trace["fillcolor"])
         for start, end in zip(across[::5], across[2::5], strict=True):
             axes.axvspan(start, end, color=shade, linewidth=0.6)
-    elif isinstance(marker.get("color"), list):
+    elif "colorbar" in marker:
         values = np.array(marker["color"], float)
         dots = axes.scatter(across, up, marker["size"] ** 2 / 6, values, zorder=3)
         axes.figure.colorbar(dots, ax=axes, label=marker["colorbar"]["title"]["text"])
@@ -138,26 +138,27 @@ def _scatter(axes: Any, trace: Figure, label: str | None) -> None:
             if widths := trace.get(f"error_{name}", {}).get("array"):
                 bars = {f"{name}err": np.array(widths, float)}
                 axes.errorbar(across, up, **bars, fmt="none", ecolor=tint, elinewidth=0.6, capsize=1.5, capthick=0.6)
-        axes.plot(
-            across,
-            up,
-            color=tint,
-            label=label,
-            linewidth=0.7 * line.get("width", 1),
-            linestyle=_DASHES.get(line.get("dash"), "-") if "lines" in trace["mode"] else "",
-            marker=_SYMBOLS.get(marker.get("symbol"), "o") if "markers" in trace["mode"] else "",
-            markersize=0.55 * marker.get("size", 6),
-            **place,
-        )
+        look = {
+            "color": tint,
+            "marker": _SYMBOLS.get(marker.get("symbol"), "o") if "markers" in trace["mode"] else "",
+            "markersize": 0.55 * marker.get("size", 6),
+        }
+        dash = _DASHES.get(line.get("dash"), "-") if "lines" in trace["mode"] else ""
+        axes.plot(across, up, label=label, linewidth=0.7 * line.get("width", 1), linestyle=dash, **look, **place)
+        if isinstance(marker.get("color"), list):
+            hollow = np.array(marker["color"]) == "white"
+            axes.plot(np.array(across)[hollow], up[hollow], linestyle="", markerfacecolor="white", **look)
 
 
 def _heatmap(axes: Any, trace: Figure) -> None:
     values = np.array(trace["z"], float)
     rows, columns = values.shape
     limits = {"vmin": trace["zmin"], "vmax": trace["zmax"]}
-    mesh = axes.pcolormesh(trace.get("x", range(columns)), range(rows), values, **limits, rasterized=True)
+    named = any(isinstance(value, str) for value in trace.get("y", ()))
+    up = range(rows) if named else trace.get("y", range(rows))
+    mesh = axes.pcolormesh(trace.get("x", range(columns)), up, values, **limits, rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=trace["colorbar"]["title"]["text"])
-    if "y" in trace:
+    if named:
         step = math.ceil(rows / _MOST_NAMED_ROWS)
         axes.set_yticks(range(0, rows, step), [*map(_text, trace["y"][::step])], fontsize=5 if rows > 12 else 7)
 
@@ -187,7 +188,7 @@ def _axis(axes: Any, name: str, given: Figure) -> None:
         axis.set_inverted(True)
     if "scaleanchor" in given:
         axes.margins(0.15)
-        axes.set_aspect("equal", adjustable="datalim")
+        axes.set_aspect("equal", adjustable="box" if "range" in given else "datalim")
 
 
 def _text(escaped: str) -> str:

@@ -8,6 +8,7 @@ from ranloop.orchestrator.report.interval import estimate
 from ranloop.orchestrator.study.floorplan import Floorplan, Listeners
 from ranloop.orchestrator.study.steady import SteadyState
 
+FORMAT = 1
 # A policy that carries less than this share of the offered load saves power by dropping traffic.
 KEEPS_UP = 0.99
 

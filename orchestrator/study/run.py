@@ -8,7 +8,7 @@ from ranloop.orchestrator.study.candidates import Candidate, candidates
 from ranloop.orchestrator.study.config import StudyConfig
 from ranloop.orchestrator.study.floorplan import Floorplan
 from ranloop.orchestrator.study.maps import MapPainter
-from ranloop.orchestrator.study.results import PolicyResult, Row, StudyResults, average, keeps_up, measure
+from ranloop.orchestrator.study.results import FORMAT, PolicyResult, Row, StudyResults, average, keeps_up, measure
 from ranloop.orchestrator.study.steady import settle
 
 
@@ -40,7 +40,7 @@ def run_study(config: StudyConfig, progress: Callable[[int, int], None] = lambda
         for (name, load), rows in samples.items()
     }
     return StudyResults(
-        format=1,
+        format=FORMAT,
         cells=floorplan.cells,
         hexagons=len(floorplan.centres_m),
         measured_hexagons=floorplan.measured_hexagons,

@@ -16,6 +16,13 @@ from ranloop.orchestrator.telemetry.summary import FORMAT, Summary, distribution
 from ranloop.orchestrator.telemetry.tally import Tally
 
 
+def is_study(folder: Path) -> bool:
+    try:
+        return (folder / "results.json").is_file()
+    except OSError:  # reading it as a run will say what is wrong
+        return False
+
+
 def read_settings(folder: Path) -> dict[str, Any]:
     """The resolved config as plain values. The files that it names need not exist any more."""
     path = folder / "config.yaml"

@@ -14,7 +14,7 @@ Listing = Annotated[bool, typer.Option("--list", help="List the names that --fig
 
 
 def report(
-    run_dir: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A run, finished or not.")],
+    run_dir: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A run, finished or not, or a study.")],
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A page (.html), figures (.pdf, .svg, .png) or a table (.csv, .tex)."),
@@ -27,10 +27,11 @@ def report(
     """Write RUN_DIR/report.html: one page that needs no network. With --out, also a figure or a table for a paper."""
     from ranloop.orchestrator.report.output import check_out
     from ranloop.orchestrator.report.run.document import run_contents
-    from ranloop.orchestrator.telemetry.saved import place_for
+    from ranloop.orchestrator.telemetry.saved import is_study, place_for
+    from ranloop.results import Study
 
     check_out(out, figure or (), table, width)
-    contents = run_contents(run_dir)
+    contents = Study(run_dir)._contents() if is_study(run_dir) else run_contents(run_dir)
     if names:
         print(contents.index())
     if out or not names:

@@ -113,6 +113,12 @@ def test_a_config_means_what_it_meant(written, folder, load):
         assert {key: now[key] for key in meant} == meant | defaults
 
 
+def test_a_study_is_read_and_drawn(stored):
+    study = ranloop.load_study(stored / "study")
+    assert study.table() == json.loads((stored / "study/results.json").read_text())["points"]
+    assert study.save(stored / "all.svg", *study.figures()).stat().st_size
+
+
 def test_a_sweeps_points_are_read(stored):
     files = sorted((stored / "sweep/points").iterdir())
     assert ranloop.compare(stored / "sweep").table()[0]["seeds"] == 2

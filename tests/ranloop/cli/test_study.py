@@ -1,10 +1,13 @@
 import csv
 import json
 import re
+import shutil
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from ranloop import load_study
 from ranloop.base.errors import InputError
 from ranloop.cli.main import app
 from ranloop.orchestrator.config.keys import all_keys, dotted
@@ -108,3 +111,58 @@ def test_the_manual_names_every_key():
     manual, keys = (ROOT / "docs" / "study.md").read_text(encoding="utf-8"), list(map(dotted, all_keys(StudyConfig)))
     leaves = [key for key in keys if not any(other.startswith(f"{key}.") for other in keys)]
     assert [key for key in leaves if f"`{key}`" not in manual] == []
+
+
+@pytest.fixture(scope="module")
+def overloaded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    settings = [*SHRUNK, "loads_mbps=[6, 90]", "policies=[first_fit, random]", "published.random=1.5"]
+    study("--out", folder, *flags(settings))
+    return folder
+
+
+def report(*arguments):
+    return CliRunner().invoke(app, ["report", *map(str, arguments)], catch_exceptions=False).stdout
+
+
+def test_a_studys_figure_shows_its_results_with_a_hollow_marker_where_traffic_is_dropped(overloaded):
+    saved = load_study(overloaded)
+    powers_w = [point["rb_power_w"] for point in saved.table() if point["policy"] == "random"]
+    lines = saved.figure("power").axes[0].lines
+    assert [list(line.get_ydata()) for line in lines if line.get_label() == "Random"] == [powers_w]
+    assert [list(line.get_xdata()) for line in lines if line.get_markerfacecolor() == "white"] == [[90], [90]]
+    lines = saved.figure("power-ratio").axes[0].lines
+    assert [list(line.get_ydata()) for line in lines if "published" in line.get_label()] == [[1.5, 1.5]]
+
+
+def test_a_studys_map_is_drawn_in_metres(overloaded):
+    maps = json.loads((overloaded / "maps.json").read_text())
+    axes = load_study(overloaded).figure("map-random").axes[0]
+    assert axes.get_xlim() == axes.get_ylim() == (maps["axis_m"][0], maps["axis_m"][-1])
+    drawn = axes.collections[0].get_array().filled(np.nan)
+    np.testing.assert_allclose(drawn, np.array(maps["sinr_db"]["random"], float), rtol=1e-6)
+
+
+def test_report_lists_and_saves_a_studys_figures_and_tables(overloaded, tmp_path):
+    assert "map-first_fit" in report(overloaded, "--list", "--out", tmp_path / "all.pdf")
+    assert (tmp_path / "all.pdf").read_bytes().startswith(b"%PDF")
+    report(overloaded, "--table", "points", "--out", tmp_path / "points.csv")
+    assert (tmp_path / "points.csv").read_text() == (overloaded / "results.csv").read_text()
+    report(overloaded, "--out", tmp_path / "summary.tex")
+    assert "% Simulated, with modelled power" in (tmp_path / "summary.tex").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "problem"),
+    [
+        ("results.json", '{"format": 1, "cel', "results.json: is damaged"),
+        ("results.json", '{"format": 99}', "has format 99.*upgrade ranloop"),
+        ("results.json", "{}", "does not hold a study's results"),
+        ("maps.json", "", "maps.json: is damaged"),
+    ],
+)
+def test_a_damaged_study_is_refused_with_its_cause(name, text, problem, overloaded, tmp_path):
+    shutil.copytree(overloaded, tmp_path / "copy")
+    (tmp_path / "copy" / name).write_text(text)
+    with pytest.raises(InputError, match=problem):
+        report(tmp_path / "copy")
