@@ -19,10 +19,11 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").r
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 # These need a device, a server, another host or minutes, and have tests of their own. Here they are only parsed.
 ELSEWHERE = re.compile(
-    r"^ranloop (agent|bench|doctor|fpga|keys|oai|probe|soak|study|watch)\b|fpga\.port|\bqpu\b|hybrid|influx\.url"
+    r"^ranloop (agent|bench|doctor|fpga|keys|oai|probe|soak|watch)\b|fpga\.port|\bqpu\b|hybrid|influx\.url"
     r"|--url|--scheduler|^ranloop run configs/[\w/-]+\.yaml$|--resume|-completion"
 )
 SHORT = " --set duration=250ms --set warmup=0 --set clock=lockstep --set emulated.agents=1"
+SMALL_STUDY = " --set network.sites=3 --set snapshots=1 --set 'loads_mbps=[18]' --set maps.pixels=12"
 # What the examples call the reader's own files.
 BROUGHT = {"lab.yaml": "seed: 2\n"}
 BROUGHT["interference.csv"] = ("0.1," * 8 + "0.1\n") * 9  # as `ranloop probe` would have written
@@ -61,6 +62,8 @@ def execute(command):
 
 
 def shortened(line):
+    if line.startswith("ranloop study"):
+        return line + SMALL_STUDY
     if line.startswith("ranloop sweep"):
         line = re.sub(r"(--vary \S+?=[^,\s]+)\S*", r"\1", re.sub(r"--seeds \S+", "--seeds 2", line))
         return line + SHORT.replace(" --set clock=lockstep", "")
