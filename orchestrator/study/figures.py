@@ -13,7 +13,7 @@ from ranloop.orchestrator.study.results import PolicyResult, SinrMaps, StudyResu
 MAP_COLUMNS = 4
 _TITLES = {
     "rb_power_w": ("RB-dependent power", "W per hexagon"),
-    "power_ratio": ("Power relative to the reference", "times"),
+    "power_ratio": ("RB power relative to the reference", "times"),
     "carried_mbps": ("Carried load", "Mbit/s per hexagon"),
     "sinr_p5_db": ("5th-percentile SINR", "dB"),
     "sinr_mean_db": ("Mean SINR", "dB"),
